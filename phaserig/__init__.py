@@ -1,0 +1,1 @@
+"""The `phaserig` command line."""

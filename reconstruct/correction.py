@@ -1,0 +1,125 @@
+"""From the camera's counts to intensities: dark, flat, and the pixels not to be trusted."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.errors import InputError
+from reconstruct.measurement import Measurement
+from reconstruct.settings import Settings
+
+# Dividing by a flat this far below its median gives mostly noise.
+DIMMEST_FLAT = 0.05
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """Frames in counts above the dark level, as if lit evenly.
+
+    `intensity` is float32 and finite. `trusted` has the same shape, and is False where a pixel
+    was saturated, not a number, or unlit in the flat. The last two hold their frame's mean.
+    """
+
+    intensity: NDArray[np.float32]
+    trusted: NDArray[np.bool_]
+    warnings: tuple[str, ...]
+
+
+def correct(measurement: Measurement, settings: Settings, *, colour: bool = False) -> Corrected:
+    """Subtract the dark level and divide by the flat.
+
+    Frames are `(frame, y, x)`; with `colour` they may also be `(frame, channel, y, x)`.
+    """
+    frames = measurement.frames
+    if frames.ndim == 4 and not colour:
+        raise InputError(
+            f"this technique needs grey frames, and these have {frames.shape[1]} channels: "
+            "save one channel alone"
+        )
+    dark: Any = np.float32(settings.offset_counts)
+    if measurement.dark is not None:
+        dark = _mean_frame(measurement.dark, frames, "dark frame")
+    intensity = np.subtract(frames, dark, dtype=np.float32)
+    warnings = []
+
+    usable = np.isfinite(intensity)
+    if not usable.all():
+        warnings.append(f"{_share(~usable)} of the pixels are not numbers, and are masked.")
+    if measurement.flat is not None:
+        shading, lit = _shading(_mean_frame(measurement.flat, frames, "flat") - dark)
+        intensity /= shading
+        usable &= lit
+        if not lit.all():
+            warnings.append(f"{_share(~lit)} of the flat is dark, and is masked.")
+    _fill_gaps(intensity, usable)
+
+    clipped = saturated_pixels(frames, settings.saturation_counts)
+    if clipped.any():
+        warnings.append(
+            f"{_share(clipped)} of the pixels are saturated: shorten the exposure or dim the light."
+        )
+    return Corrected(intensity, usable & ~clipped, tuple(warnings))
+
+
+def saturated_pixels(frames: NDArray[Any], saturation_counts: float | None) -> NDArray[np.bool_]:
+    """Where the camera clipped.
+
+    Without a known level, clipping shows as pixels piled up at the top of a converter's range, or
+    at a value which noise would never hit so often.
+    """
+    if saturation_counts is not None:
+        return frames >= saturation_counts
+    top = np.fmax.reduce(frames, axis=None)
+    at_top = frames == top
+    count = np.count_nonzero(at_top)
+    if count > 1 and np.isfinite(top) and top >= 255 and float(top).is_integer():
+        level = int(top)
+        significant = level // (level & -level)  # 12 bits are often stored times 16.
+        full_scale = significant >= 255 and significant & (significant + 1) == 0
+        just_below = np.count_nonzero(frames >= 0.98 * level) - count
+        if full_scale or count > max(20, 3 * just_below):
+            return at_top
+    return np.zeros_like(at_top)
+
+
+def _mean_frame(stack: NDArray[Any], frames: NDArray[Any], what: str) -> NDArray[np.float32]:
+    if stack.shape[1:] != frames.shape[1:]:
+        raise InputError(
+            f"the {what} is {_size(stack)} but the frames are {_size(frames)}: "
+            "take it with the same region and binning"
+        )
+    return stack.mean(axis=0, dtype=np.float32)
+
+
+def _shading(flat: NDArray[np.float32]) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+    """The flat relative to its typical level, and where it is bright enough to divide by."""
+    lit = np.isfinite(flat) & (flat > 0)
+    if not lit.any():
+        raise InputError("the flat is black: take it with the light on and the field empty")
+    level = np.median(flat[lit])
+    lit &= flat > DIMMEST_FLAT * level
+    return np.where(lit, flat / level, np.float32(1)), lit
+
+
+def _fill_gaps(intensity: NDArray[np.float32], usable: NDArray[np.bool_]) -> None:
+    for index, (frame, good) in enumerate(zip(intensity, usable, strict=True)):
+        whole = good.all()
+        level = frame.mean() if whole else frame[good].mean() if good.any() else 0.0
+        if level <= 0:
+            raise InputError(
+                f"frame {index + 1} of {len(intensity)} is black: check the light, the exposure "
+                "and the dark level"
+            )
+        if not whole:
+            frame[~good] = level
+
+
+def _size(stack: NDArray[Any]) -> str:
+    return " x ".join(str(side) for side in stack.shape[1:])
+
+
+def _share(mask: NDArray[np.bool_]) -> str:
+    percent = 100 * np.count_nonzero(mask) / mask.size
+    return f"{percent:.0f} %" if percent >= 10 else f"{percent:.2g} %"

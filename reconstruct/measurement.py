@@ -1,0 +1,23 @@
+"""Frames, with what is known of how they were taken."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """What a solver is given.
+
+    `frames` is `(frame, y, x)` in the camera's counts. `readbacks` holds one value per frame and
+    `optics` the rig's constants; both are keyed by the names of settings, which they supply unless
+    the caller overrides them. `flat` (the empty field) and `dark` are one frame or a stack.
+    """
+
+    frames: NDArray[Any]
+    readbacks: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    optics: Mapping[str, Any] = field(default_factory=dict)
+    flat: NDArray[Any] | None = None
+    dark: NDArray[Any] | None = None

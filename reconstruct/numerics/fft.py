@@ -1,0 +1,50 @@
+"""Fourier transforms over the last two axes. The only module that chooses the FFT library.
+
+Precision follows the input, so float32 stays float32. Threads follow `scipy.fft.set_workers`.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+Shape = tuple[int, int]
+
+
+def fft2(image: NDArray[Any], *, overwrite: bool = False) -> NDArray[Any]:
+    return scipy.fft.fft2(image, overwrite_x=overwrite)
+
+
+def ifft2(spectrum: NDArray[Any], *, overwrite: bool = False) -> NDArray[Any]:
+    return scipy.fft.ifft2(spectrum, overwrite_x=overwrite)
+
+
+def rfft2(image: NDArray[Any]) -> NDArray[Any]:
+    return scipy.fft.rfft2(image)
+
+
+def irfft2(spectrum: NDArray[Any], shape: Shape, *, overwrite: bool = False) -> NDArray[Any]:
+    return scipy.fft.irfft2(spectrum, s=shape, overwrite_x=overwrite)
+
+
+def dct2(image: NDArray[Any]) -> NDArray[Any]:
+    """The orthonormal cosine transform: the spectrum of the image mirrored at its borders."""
+    return scipy.fft.dctn(image, axes=(-2, -1), norm="ortho")
+
+
+def idct2(spectrum: NDArray[Any]) -> NDArray[Any]:
+    return scipy.fft.idctn(spectrum, axes=(-2, -1), norm="ortho")
+
+
+def fast_length(at_least: int) -> int:
+    """The smallest length from `at_least` up whose transforms are quick."""
+    return scipy.fft.next_fast_len(at_least, real=True)
+
+
+def frequencies(
+    shape: Shape, pixel: float = 1.0, *, half: bool = False
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """A column of fy and a row of fx, in cycles per unit of `pixel`. `half` matches `rfft2`."""
+    along_x = scipy.fft.rfftfreq if half else scipy.fft.fftfreq
+    return scipy.fft.fftfreq(shape[0], pixel)[:, np.newaxis], along_x(shape[1], pixel)[np.newaxis]

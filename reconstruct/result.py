@@ -1,0 +1,46 @@
+"""What a solver returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A map in physical units, and how far to trust it.
+
+    Attributes:
+        map: float32 and finite everywhere; `(y, x)`, or `(slice, y, x)` for a volume.
+        quantity, unit: what the map holds, such as phase in rad.
+        pixel_um: the map's pixel size at the specimen.
+        valid: where the data support the map.
+        misfit: the rms difference between the frames and the fitted model, as a share of the
+            frames' own contrast: 0 is perfect and 1 explains nothing. None if nothing was fitted.
+        settings: the settings really used, with automatic choices filled in.
+        warnings: sentences for the user.
+        extras: further maps of the same shape, such as `absorption`.
+        details: figures found on the way, ready for JSON, with units in their names.
+        seconds: the time spent solving.
+    """
+
+    map: NDArray[np.float32]
+    quantity: str = "phase"
+    unit: str = "rad"
+    pixel_um: float
+    valid: NDArray[np.bool_]
+    misfit: float | None = None
+    settings: Settings
+    warnings: tuple[str, ...] = ()
+    extras: Mapping[str, NDArray[np.float32]] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+    seconds: float = 0.0
+
+    @property
+    def solver(self) -> str:
+        """The name of the solver that made the map."""
+        return self.settings.require("solver")

@@ -1,0 +1,115 @@
+"""The settings that every technique has, and the tags from which flags and files are made."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from reconstruct.errors import InputError, flag, validated
+
+Group = Literal["optics", "camera", "acquire", "frames", "solve"]
+"""Where a setting belongs.
+
+`optics` and `camera` describe the rig. `acquire` matters only while acquiring and `solve` only
+while solving. `frames` tells a plan what to take, and a solver what was taken.
+"""
+
+
+def setting(
+    default: Any, description: str, group: Group, *, advanced: bool = False, **limits: Any
+) -> Any:
+    """A field of a settings model. `limits` are pydantic's, such as `gt=0`."""
+    tags: dict[str, Any] = {"group": group, "advanced": advanced}
+    return Field(default, description=description, json_schema_extra=tags, **limits)
+
+
+def _as_sequence(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return (value,) if isinstance(value, int | float) else value
+
+
+Positive = Annotated[float, Field(gt=0)]
+Numbers = Annotated[tuple[float, ...], Field(min_length=1), BeforeValidator(_as_sequence)]
+PositiveNumbers = Annotated[
+    tuple[Positive, ...], Field(min_length=1), BeforeValidator(_as_sequence)
+]
+
+
+class Settings(BaseModel):
+    """Optics and camera. Each technique adds its own settings, and its choice of `solver`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    wavelength_nm: float | None = setting(None, "Wavelength in vacuum.", "optics", gt=0)
+    pixel_um: float | None = setting(None, "The camera's pixel pitch.", "optics", gt=0)
+    magnification: float = setting(1.0, "From the specimen to the camera.", "optics", gt=0)
+    na: float | None = setting(
+        None,
+        "Numerical aperture of the objective. Without it only the pixels limit the band.",
+        "optics",
+        gt=0,
+    )
+    medium_index: float = setting(1.0, "Refractive index around the specimen.", "optics", ge=1)
+    electrons_per_s: float | None = setting(
+        None, "Brightness of the empty field, in electrons per pixel per second.", "optics", gt=0
+    )
+    electrons_per_count: float | None = setting(
+        None,
+        "Camera gain. Without it, noise is estimated from the frames.",
+        "camera",
+        advanced=True,
+        gt=0,
+    )
+    read_noise_e: float = setting(0.0, "Read noise, rms electrons.", "camera", advanced=True, ge=0)
+    offset_counts: float = setting(
+        0.0, "What the camera reads in the dark. A dark frame replaces it.", "camera", advanced=True
+    )
+    saturation_counts: float | None = setting(
+        None,
+        "The level at which pixels clip. Without it, it is found from the frames.",
+        "camera",
+        advanced=True,
+        gt=0,
+    )
+
+    @model_validator(mode="after")
+    def _aperture_fits_the_medium(self) -> Self:
+        if self.na is not None and self.na > self.medium_index:
+            raise ValueError(
+                f"na = {self.na:g} is more than the medium's index, {self.medium_index:g}; "
+                "give --medium-index"
+            )
+        return self
+
+    @classmethod
+    def names(cls, *groups: Group) -> list[str]:
+        """The settings that belong to any of `groups`."""
+        return [name for name in cls.model_fields if cls.tags(name)["group"] in groups]
+
+    @classmethod
+    def tags(cls, name: str) -> dict[str, Any]:
+        """The `group` and `advanced` tags of a setting."""
+        tags = cls.model_fields[name].json_schema_extra
+        assert isinstance(tags, dict), f"declare {name} with setting()"
+        return tags
+
+    def given(self) -> dict[str, Any]:
+        """The settings that were stated rather than left at their defaults."""
+        return self.model_dump(exclude_unset=True)
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some settings changed."""
+        return validated(type(self), self.given() | changes)
+
+    def require(self, name: str) -> Any:
+        """The value of a setting that must never be guessed."""
+        value = getattr(self, name)
+        if value is None:
+            raise InputError(f"{name} is needed and was not given: set {flag(name)}")
+        return value
+
+    @property
+    def specimen_pixel_um(self) -> float:
+        """The size of a pixel at the specimen."""
+        return self.require("pixel_um") / self.magnification

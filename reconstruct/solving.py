@@ -1,0 +1,71 @@
+"""The one way into every solver."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reconstruct.errors import InputError, validated
+from reconstruct.measurement import Measurement
+from reconstruct.progress import Progress, silent
+from reconstruct.result import Result
+from reconstruct.settings import Settings
+from reconstruct.techniques import technique_named
+
+SMALLEST_SIDE_PX = 8
+
+
+def solve(
+    technique: str,
+    frames: Measurement | ArrayLike,
+    settings: Settings | None = None,
+    *,
+    flat: ArrayLike | None = None,
+    dark: ArrayLike | None = None,
+    progress: Progress = silent,
+    **overrides: Any,
+) -> Result:
+    """Reconstruct `frames`, a `(frame, y, x)` array or a Measurement.
+
+    Keyword `overrides` win over `settings`, which win over what a Measurement knows.
+
+    Raises:
+        InputError: the settings or the frames cannot be used.
+    """
+    chosen = technique_named(technique)
+    given = frames if isinstance(frames, Measurement) else Measurement(np.asarray(frames))
+    measurement = replace(
+        given,
+        frames=_as_stack(given.frames, "the frames"),
+        flat=_optional_stack(given.flat if flat is None else flat, "the flat"),
+        dark=_optional_stack(given.dark if dark is None else dark, "the dark frame"),
+    )
+    known = {**measurement.optics, **measurement.readbacks}
+    relevant = {name: known[name] for name in known if name in chosen.settings.model_fields}
+    merged = validated(
+        chosen.settings, relevant | (settings.given() if settings else {}) | overrides
+    )
+    solver = chosen.solve  # Imported before the clock starts.
+    start = time.perf_counter()
+    result = solver(measurement, merged, progress)
+    return replace(result, seconds=time.perf_counter() - start)
+
+
+def _optional_stack(frames: ArrayLike | None, what: str) -> NDArray[Any] | None:
+    return None if frames is None else _as_stack(frames, what)
+
+
+def _as_stack(frames: ArrayLike, what: str) -> NDArray[Any]:
+    stack = np.asarray(frames)
+    if stack.dtype.kind not in "uif":
+        raise InputError(f"{what} must hold real numbers, not {stack.dtype}")
+    if stack.ndim == 2:
+        stack = stack[np.newaxis]
+    if stack.ndim not in (3, 4) or len(stack) == 0 or min(stack.shape[-2:]) < SMALLEST_SIDE_PX:
+        raise InputError(
+            f"{what} must be (frame, y, x) and at least {SMALLEST_SIDE_PX} pixels a side, "
+            f"not of shape {stack.shape}"
+        )
+    return stack

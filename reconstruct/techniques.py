@@ -1,0 +1,67 @@
+"""The register of techniques, and what each one provides."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from reconstruct.errors import InputError, suggestion
+from reconstruct.measurement import Measurement
+from reconstruct.progress import Progress
+from reconstruct.result import Result
+from reconstruct.settings import Settings
+
+
+class Preview(Protocol):
+    """A fast reconstruction that is fed one frame at a time, and may miss some."""
+
+    def __init__(
+        self, settings: Settings, flat: NDArray[Any] | None, dark: NDArray[Any] | None
+    ) -> None: ...
+
+    def add(self, frame: NDArray[Any], readbacks: Mapping[str, float]) -> None:
+        """Take in one frame, with its read-backs keyed by the names of settings."""
+
+    def result(self) -> Result | None:
+        """The map so far, or None while the frames are too few."""
+
+
+@dataclass(frozen=True)
+class Technique:
+    """A folder of `reconstruct` with `settings.py`, `solving.py` and `preview.py`.
+
+    The parts load on first use, so listing the techniques costs nothing.
+    """
+
+    name: str
+    summary: str
+
+    @property
+    def settings(self) -> type[Settings]:
+        return resolve_name(f"reconstruct.{self.name}.settings:{self.name.title()}Settings")
+
+    @property
+    def solve(self) -> Callable[[Measurement, Any, Progress], Result]:
+        return resolve_name(f"reconstruct.{self.name}.solving:solve")
+
+    @property
+    def preview(self) -> type[Preview]:
+        return resolve_name(f"reconstruct.{self.name}.preview:{self.name.title()}Preview")
+
+
+TECHNIQUES = {
+    technique.name: technique
+    for technique in (Technique("defocus", "Phase from a stack of defocused frames."),)
+}
+
+
+def technique_named(name: str) -> Technique:
+    """Look up a technique."""
+    if name not in TECHNIQUES:
+        raise InputError(
+            f"unknown technique '{name}'{suggestion(name, TECHNIQUES)}: "
+            f"choose from {', '.join(TECHNIQUES)}"
+        )
+    return TECHNIQUES[name]
