@@ -1,0 +1,6 @@
+from .optics import Optics as Optics
+from .specimens import Beads as Beads
+from .specimens import Cells as Cells
+from .specimens import Picture as Picture
+from .specimens import Star as Star
+from .wave_optics import WaveOptics as WaveOptics
