@@ -1,0 +1,111 @@
+"""From a measurement to one normalised frame for each plane."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.correction import correct
+from reconstruct.defocus.settings import DefocusSettings
+from reconstruct.errors import InputError
+from reconstruct.measurement import Measurement
+from reconstruct.numerics.noise import noise_sigma
+
+# Even a noiseless frame is not trusted beyond this share of its mean.
+LEAST_NOISE = 1e-5
+
+
+@dataclass(frozen=True)
+class Stack:
+    """One frame for each distinct plane, in order of rising z.
+
+    Attributes:
+        contrast: `(plane, y, x)`, the intensity over its plane's mean, less 1.
+        trusted: the same shape; False where a pixel was saturated, missing or shifted in.
+        z_um: `(plane,)`.
+        noise: `(plane,)`, the standard deviation of one pixel's contrast.
+        warnings: about the frames themselves.
+    """
+
+    contrast: NDArray[np.float32]
+    trusted: NDArray[np.bool_]
+    z_um: NDArray[np.float64]
+    noise: NDArray[np.float64]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.contrast.shape[1], self.contrast.shape[2]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What every defocus solver returns: `(y, x)` maps, each up to a constant.
+
+    Attributes:
+        phase: in radians.
+        absorption: minus the logarithm of the amplitude transmission.
+        misfit: as in Result.
+        details, warnings: added to the Result's.
+    """
+
+    phase: NDArray[np.float32]
+    absorption: NDArray[np.float32]
+    misfit: float | None
+    details: dict[str, object]
+    warnings: tuple[str, ...] = ()
+
+
+def prepare(measurement: Measurement, settings: DefocusSettings) -> Stack:
+    """Correct the frames, add those of one plane, and divide each plane by its own mean.
+
+    The mean stands in for the exposure, which also takes out a lamp's flicker.
+    """
+    z_um = _checked_planes(settings, len(measurement.frames))
+    corrected = correct(measurement, settings)
+    planes, first, plane_of = np.unique(z_um, return_index=True, return_inverse=True)
+    contrast, trusted = corrected.intensity[first], corrected.trusted[first]
+    for frame in np.setdiff1d(np.arange(len(z_um)), first):
+        contrast[plane_of[frame]] += corrected.intensity[frame]
+        trusted[plane_of[frame]] &= corrected.trusted[frame]
+    counts = contrast.mean(axis=(1, 2))
+    contrast /= counts[:, np.newaxis, np.newaxis]
+    contrast -= 1
+    noise = [
+        contrast_noise(*plane, settings)
+        for plane in zip(contrast, counts, np.bincount(plane_of), strict=True)
+    ]
+    return Stack(contrast, trusted, planes, np.array(noise), corrected.warnings)
+
+
+def contrast_noise(
+    contrast: NDArray[np.float32], counts: float, frames: int, settings: DefocusSettings
+) -> float:
+    """The noise in the contrast of a sum of `frames` frames whose mean is `counts`."""
+    gain = settings.electrons_per_count
+    if gain is None:
+        return max(noise_sigma(contrast), LEAST_NOISE)
+    electrons = float(counts) * gain
+    variance = electrons + frames * (settings.read_noise_e**2 + gain**2 / 12)
+    return max(variance**0.5 / electrons, LEAST_NOISE)
+
+
+def _checked_planes(settings: DefocusSettings, frames: int) -> NDArray[np.float64]:
+    settings.require("wavelength_nm")
+    settings.require("pixel_um")
+    z_um = np.array(settings.require("z_um"))
+    if len(z_um) != frames:
+        raise InputError(
+            f"there are {frames} frames but {len(z_um)} z values: give --z-um one for each frame"
+        )
+    if settings.exposure_s is not None and len(settings.exposure_s) not in (1, frames):
+        raise InputError(
+            f"there are {frames} frames but {len(settings.exposure_s)} exposures: give "
+            "--exposure-s one for each frame, or one for all"
+        )
+    if not z_um.any():
+        raise InputError(
+            "every frame is in focus, where phase leaves no contrast: take defocused frames, and "
+            "give their planes with --z-um"
+        )
+    return z_um

@@ -1,0 +1,57 @@
+"""The 2 x 2 Wiener filter of SMaRT (2018), which is its best reconstruction for given planes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.numerics.basis import Basis
+
+ALPHA, BETA = 0, 1
+
+
+def posterior(
+    transfer: NDArray[np.float64], noise: NDArray[np.float64], prior: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The gains `(C^-1 + P^T N^-1 P)^-1 P^T N^-1`, and the variances that they leave.
+
+    `transfer` and the gains are `(2, plane, frequency)`; the variances `noise` are
+    `(plane, frequency)`, and those of `prior` and of the result `(2, frequency)`.
+    """
+    weighted = transfer / noise
+    alpha, beta = np.einsum("clf,clf->cf", weighted, transfer) + 1 / prior
+    cross = np.einsum("lf,lf->f", weighted[ALPHA], transfer[BETA])
+    determinant = np.maximum(alpha * beta - cross**2, 1e-14 * alpha * beta)
+    variances = np.stack([beta, alpha]) / determinant
+    return variances[:, np.newaxis] * weighted - cross / determinant * weighted[::-1], variances
+
+
+@dataclass(frozen=True, eq=False)
+class RadialFilter:
+    """`(2, plane, ring)` gains that take frames of contrast to alpha and beta."""
+
+    basis: Basis
+    gains: NDArray[np.float64]
+
+    def apply(self, contrast: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Beta from `(plane, y, x)` frames, at one transform each and one more."""
+        total = np.zeros(self.basis.rings.shape, np.float32)
+        for frame, gain in zip(contrast, self._beta_gains, strict=True):
+            spectrum = self.basis.forward(frame)
+            spectrum *= gain
+            total += spectrum
+        return self.basis.inverse(total)
+
+    def combine(self, spectra: list[NDArray[np.float32]], part: int) -> NDArray[np.float32]:
+        """The map of ALPHA or BETA, from frames that are already transformed."""
+        total = np.zeros_like(spectra[0])
+        for spectrum, table in zip(spectra, self.gains[part], strict=True):
+            term = self.basis.spread(table)
+            term *= spectrum
+            total += term
+        return self.basis.inverse(total)
+
+    @cached_property
+    def _beta_gains(self) -> list[NDArray[np.float32]]:
+        return [self.basis.spread(table) for table in self.gains[BETA]]

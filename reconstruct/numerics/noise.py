@@ -1,0 +1,22 @@
+"""The noise of an image, from the image alone."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAD_PER_SIGMA = 0.6744897502
+MOST_ROWS = 192
+
+
+def noise_sigma(image: NDArray[Any]) -> float:
+    """The standard deviation of white noise in a `(y, x)` image.
+
+    Third differences along both axes leave little but noise, and their median ignores edges. Detail
+    at the scale of a pixel over most of the field reads as noise.
+    """
+    first = max(len(image) - MOST_ROWS, 0) // 2
+    rows = image[first : first + MOST_ROWS].astype(np.float32)
+    detail = np.abs(np.diff(np.diff(rows, 3, axis=0), 3, axis=1))
+    gain = 20  # The norm of (1, -3, 3, -1), once for each axis.
+    return float(np.median(detail)) / MAD_PER_SIGMA / gain
