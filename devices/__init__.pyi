@@ -1,0 +1,5 @@
+from .axis import Axis as Axis
+from .camera import Camera as Camera
+from .errors import DeviceError as DeviceError
+from .errors import SetupError as SetupError
+from .light import Light as Light

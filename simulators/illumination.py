@@ -44,7 +44,7 @@ def spectral_lines(
     else:
         step = 2 * np.pi / (min(spread_rad, 40) + 4)
         reach = math.ceil(SPECTRUM_REACH_SIGMA / step)
-        offsets = step * np.arange(-reach, reach + 1)
+        offsets = step * np.arange(-reach, reach + 1, dtype=np.float64)
         weights = np.exp(-(offsets**2) / 2)
     wavelengths_nm = centre_nm + sigma_nm * offsets
     real = wavelengths_nm > 0.2 * centre_nm

@@ -1,10 +1,12 @@
 """The true optics of a simulated bench."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
 from devices.config import Config
+from devices.errors import SetupError
 
 
 class Optics(Config):
@@ -24,3 +26,24 @@ class Optics(Config):
     @property
     def specimen_pixel_um(self) -> float:
         return self.pixel_um / self.magnification
+
+
+BenchOptics = TypeVar("BenchOptics", bound=Config)
+
+
+def true_optics(
+    model: type[BenchOptics], believed: Mapping[str, Any], hidden: Mapping[str, Any]
+) -> BenchOptics:
+    """The rig's optics as far as a bench uses them, corrected by `[simulation.optics]`."""
+    used = {key: value for key, value in believed.items() if key in model.model_fields}
+    try:
+        return model.model_validate(used | dict(hidden))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = str(problem["loc"][0])
+        if problem["type"] == "missing":
+            raise SetupError(
+                f"{key} is needed and was not given: add it to the rig's [optics], or set "
+                f"--{key.replace('_', '-')}"
+            ) from None
+        raise SetupError(f"simulated optics, {key}: {problem['msg'].lower()}") from None

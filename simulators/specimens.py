@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import Literal, Protocol
+from pathlib import Path
+from typing import Annotated, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,9 @@ from pydantic import Field
 from scipy import ndimage
 
 from devices.config import Config
+from devices.errors import SetupError
 from simulators.grid import Grid
+from simulators.scene import ImageReader
 
 
 class Specimen(Protocol):
@@ -113,6 +116,36 @@ class Picture:
         return sampled * np.complex64(1j)
 
 
+class PictureFile(Config):
+    """An image file as a phase map.
+
+    Its darkest to brightest pixel span `phase_rad`. Without that, a floating-point image is taken
+    as radians and any other spans 0.5 rad. Without `pixel_um` its pixels are the camera's.
+    """
+
+    kind: Literal["image"] = "image"
+    file: Path
+    phase_rad: float | None = None
+    pixel_um: float | None = Field(None, gt=0)
+
+
+ThinSpecimen = Annotated[Cells | Star | Beads | PictureFile, Field(discriminator="kind")]
+
+
+def mount(specimen: ThinSpecimen, camera_pixel_um: float, read_image: ImageReader) -> Specimen:
+    """The specimen that a rig file describes."""
+    if not isinstance(specimen, PictureFile):
+        return specimen
+    image = read_image(specimen.file)
+    phase = image.astype(np.float32)
+    if not np.isfinite(phase).all():
+        raise SetupError(f"the specimen {specimen.file} has pixels that are not numbers")
+    if specimen.phase_rad is not None or image.dtype.kind != "f":
+        span_rad = 0.5 if specimen.phase_rad is None else specimen.phase_rad
+        phase = (phase - phase.min()) * span_rad / (np.ptp(phase) or 1)
+    return Picture(phase, specimen.pixel_um or camera_pixel_um)
+
+
 def _scattered(
     grid: Grid, spacing_um: float, size_um: float, seed: int
 ) -> Iterator[tuple[float, float, np.random.Generator]]:
@@ -122,7 +155,9 @@ def _scattered(
     """
     reach_um = size_um + spacing_um
     rows, columns = (
-        range(int((axis.min() - reach_um) // spacing_um), int((axis.max() + reach_um) // spacing_um))
+        range(
+            int((axis.min() - reach_um) // spacing_um), int((axis.max() + reach_um) // spacing_um)
+        )
         for axis in (grid.y_um, grid.x_um)
     )
     jitter_um = max(spacing_um - size_um, 0.2 * spacing_um) / 2

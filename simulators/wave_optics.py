@@ -12,6 +12,7 @@ from scipy.special import j1
 from simulators.grid import Grid
 from simulators.illumination import source_patches, spectral_lines
 from simulators.optics import Optics
+from simulators.sensor import binned
 from simulators.specimens import Specimen
 
 MARGIN_STEP_PX = 32
@@ -44,7 +45,7 @@ class WaveOptics:
         """The truth: the specimen's phase, averaged over each pixel."""
         rows, columns = self.shape
         grid = Grid((3 * rows, 3 * columns), self.optics.specimen_pixel_um / 3, centre_um)
-        return self._render(grid).imag.reshape(rows, 3, columns, 3).mean(axis=(1, 3))
+        return binned(self._render(grid).imag, 3)
 
     def intensity(
         self, z_um: float, centre_um: tuple[float, float] = (0.0, 0.0)

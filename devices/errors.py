@@ -1,0 +1,9 @@
+"""How devices fail."""
+
+
+class DeviceError(RuntimeError):
+    """A device did not do what it was told."""
+
+
+class SetupError(ValueError):
+    """A request that the rig cannot meet, refused before anything moved."""

@@ -1,0 +1,25 @@
+"""A light behind a shutter."""
+
+from ophyd import Component, Device
+
+from devices.config import LightConfig
+from devices.signals import HardwareSignal
+
+
+class Light(Device):
+    """`on` is True while light reaches the specimen.
+
+    A driver supplies `_read_on`, and `_write_on`, which returns once the light is steady.
+    """
+
+    on = Component(HardwareSignal, kind="normal")
+
+    def __init__(self, config: LightConfig, *, name: str) -> None:
+        super().__init__(name=name)
+        self.config = config
+
+    def _read_on(self) -> bool:
+        raise NotImplementedError
+
+    def _write_on(self, on: bool) -> None:
+        raise NotImplementedError

@@ -1,0 +1,46 @@
+"""A bright-field microscope with a focus drive and an XY stage."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.config import CameraConfig
+from simulators.optics import Optics, true_optics
+from simulators.scene import ImageReader, Scene, State
+from simulators.sensor import binned
+from simulators.specimens import Cells, Specimen, ThinSpecimen, mount
+from simulators.wave_optics import WaveOptics
+
+
+class MicroscopeScene(Scene):
+    bench: Literal["microscope"] = "microscope"
+    specimen: ThinSpecimen = Cells()
+
+    def build(
+        self, optics: Mapping[str, Any], camera: CameraConfig, read_image: ImageReader
+    ) -> "Microscope":
+        true = true_optics(Optics, optics, self.optics)
+        specimen = mount(self.specimen, true.specimen_pixel_um, read_image)
+        return Microscope(true, specimen, camera, self.seed)
+
+
+class Microscope:
+    """In focus where `focus` is zero."""
+
+    def __init__(self, optics: Optics, specimen: Specimen, camera: CameraConfig, seed: int) -> None:
+        self._optics, self._camera = optics, camera
+        self._waves = WaveOptics(optics, specimen, camera.window[2:], seed)
+        self._intensity = lru_cache(maxsize=1)(self._waves.intensity)
+
+    def electrons_per_s(self, state: State) -> NDArray[np.floating]:
+        intensity = self._intensity(state.at("focus"), self._centre_um(state))
+        return self._optics.electrons_per_s * intensity
+
+    def truth(self, state: State) -> NDArray[np.floating]:
+        return binned(self._waves.phase_rad(self._centre_um(state)), self._camera.binning)
+
+    def _centre_um(self, state: State) -> tuple[float, float]:
+        return state.centre_um(self._camera, self._optics.specimen_pixel_um)
