@@ -73,12 +73,12 @@ def saturated_pixels(frames: NDArray[Any], saturation_counts: float | None) -> N
         return frames >= saturation_counts
     top = np.fmax.reduce(frames, axis=None)
     at_top = frames == top
-    count = np.count_nonzero(at_top)
+    count = int(np.count_nonzero(at_top))
     if count > 1 and np.isfinite(top) and top >= 255 and float(top).is_integer():
         level = int(top)
         significant = level // (level & -level)  # 12 bits are often stored times 16.
         full_scale = significant >= 255 and significant & (significant + 1) == 0
-        just_below = np.count_nonzero(frames >= 0.98 * level) - count
+        just_below = int(np.count_nonzero(frames >= 0.98 * level)) - count
         if full_scale or count > max(20, 3 * just_below):
             return at_top
     return np.zeros_like(at_top)

@@ -29,19 +29,35 @@ def validated(model: type[Model], values: Mapping[str, Any], source: str = "") -
     try:
         return model.model_validate(dict(values))
     except ValidationError as error:
-        # A union reports once per member, and the first report of a key says enough.
-        by_key = {problem["loc"][:1]: problem for problem in reversed(error.errors())}
-        problems = "; ".join(_describe(problem, model) for problem in reversed(by_key.values()))
-        raise InputError(f"{source}: {problems}" if source else problems) from None
+        problems: dict[str, str] = {}
+        for problem in error.errors():
+            key = _dotted_key(problem, values)
+            # A union reports once per member, and the first report of a key says enough.
+            problems.setdefault(key, _describe(problem, key, model))
+        report = "; ".join(problems.values())
+        raise InputError(f"{source}: {report}" if source else report) from None
 
 
-def _describe(problem: Mapping[str, Any], model: type[BaseModel]) -> str:
-    message = problem["msg"].removeprefix("Value error, ")
-    if not problem["loc"]:
-        return message
-    key = str(problem["loc"][0])
+def _dotted_key(problem: Mapping[str, Any], values: Any) -> str:
+    """The key as the user wrote it, without the names of union members that pydantic adds."""
+    keys = []
+    for index, part in enumerate(problem["loc"], start=1):
+        absent = problem["type"] == "missing" and index == len(problem["loc"])
+        if isinstance(values, Mapping) and (part in values or absent):
+            keys.append(str(part))
+            values = values.get(part)
+    return ".".join(keys)
+
+
+def _describe(problem: Mapping[str, Any], key: str, model: type[BaseModel]) -> str:
     if problem["type"] == "extra_forbidden":
-        return f"unknown key '{key}'{suggestion(key, model.model_fields)}"
-    if problem["type"] == "missing" and len(problem["loc"]) == 1:
-        return f"{key} is missing"
+        schema = model.model_json_schema()
+        tables = [schema, *schema.get("$defs", {}).values()]
+        known = {name for table in tables for name in table.get("properties", ())}
+        return f"unknown key '{key}'{suggestion(str(problem['loc'][-1]), sorted(known))}"
+    if problem["type"] == "missing":
+        return f"{key} is missing" if isinstance(problem["loc"][-1], str) else f"{key} is too short"
+    message = problem["msg"].removeprefix("Value error, ")
+    if isinstance(problem["input"], Mapping):
+        return f"[{key}] {message}" if key else message
     return f"{key} = {problem['input']!r:.60}: {message[0].lower()}{message[1:]}"

@@ -44,3 +44,16 @@ class Result:
     def solver(self) -> str:
         """The name of the solver that made the map."""
         return self.settings.require("solver")
+
+    def describe(self) -> dict[str, Any]:
+        """Everything but the arrays and the time, ready for JSON."""
+        return {
+            "quantity": self.quantity,
+            "unit": self.unit,
+            "pixel_um": self.pixel_um,
+            "solver": self.solver,
+            "misfit": self.misfit,
+            "warnings": list(self.warnings),
+            "details": dict(self.details),
+            "settings": self.settings.model_dump(mode="json"),
+        }

@@ -1,6 +1,7 @@
 """The settings that every technique has, and the tags from which flags and files are made."""
 
-from typing import Annotated, Any, Literal, Self
+from types import UnionType
+from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -27,6 +28,14 @@ def _as_sequence(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     return (value,) if isinstance(value, int | float) else value
+
+
+def _alternatives(annotation: Any) -> list[Any]:
+    if get_origin(annotation) is Annotated:
+        return _alternatives(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return [kind for member in get_args(annotation) for kind in _alternatives(member)]
+    return [annotation]
 
 
 Positive = Annotated[float, Field(gt=0)]
@@ -93,6 +102,17 @@ class Settings(BaseModel):
         tags = cls.model_fields[name].json_schema_extra
         assert isinstance(tags, dict), f"declare {name} with setting()"
         return tags
+
+    @classmethod
+    def choices(cls, name: str) -> list[str]:
+        """The words that a setting accepts, such as `auto`."""
+        kinds = _alternatives(cls.model_fields[name].annotation)
+        return [word for kind in kinds if get_origin(kind) is Literal for word in get_args(kind)]
+
+    @classmethod
+    def takes_list(cls, name: str) -> bool:
+        kinds = _alternatives(cls.model_fields[name].annotation)
+        return any(get_origin(kind) is tuple for kind in kinds)
 
     def given(self) -> dict[str, Any]:
         """The settings that were stated rather than left at their defaults."""

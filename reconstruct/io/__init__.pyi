@@ -1,0 +1,4 @@
+from .export import save_result as save_result
+from .frames import read_frames as read_frames
+from .run_folder import Run as Run
+from .run_folder import open_run as open_run

@@ -1,0 +1,46 @@
+"""Where output may go: nothing is replaced unasked, and nothing that is not ours."""
+
+import shutil
+from collections.abc import Iterable
+from itertools import count
+from pathlib import Path
+
+from reconstruct.errors import InputError
+
+
+def unused(path: Path) -> Path:
+    """`path`, or the first of `name-2`, `name-3` and so on that does not exist."""
+    numbered = (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in count(2))
+    return next(other for other in numbered if not other.exists()) if path.exists() else path
+
+
+def check_file(path: Path, *, overwrite: bool) -> None:
+    """Refuse a file's path before any work is spent on it."""
+    _check_parents(path)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: give --out a file name")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists: choose another --out, or add --overwrite")
+
+
+def check_folder(folder: Path, entries: Iterable[str], *, overwrite: bool) -> None:
+    """Refuse a folder that already holds any of `entries`."""
+    _check_parents(folder / "entry")
+    taken = [entry for entry in entries if (folder / entry).exists()]
+    if taken and not overwrite:
+        raise InputError(f"{folder / taken[0]} exists: choose another --out, or add --overwrite")
+
+
+def clear(folder: Path, entries: Iterable[str]) -> None:
+    """Remove `entries`, and leave whatever else the user keeps in the folder."""
+    for path in (folder / entry for entry in entries):
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
+
+
+def _check_parents(path: Path) -> None:
+    for parent in path.parents:
+        if parent.exists() and not parent.is_dir():
+            raise InputError(f"{parent} is a file, where --out needs a folder")

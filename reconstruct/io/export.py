@@ -1,0 +1,77 @@
+"""Results as files."""
+
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+from reconstruct.errors import InputError
+from reconstruct.io import destination
+from reconstruct.io.ome_zarr import write_map
+from reconstruct.io.run_folder import PHASE, SUMMARY
+from reconstruct.result import Result
+
+FILE_SUFFIXES = (".tif", ".tiff", ".npy", ".png")
+
+
+def check_out(path: Path, *, overwrite: bool) -> None:
+    """Refuse a path that `save_result` would refuse."""
+    if path.suffix.lower() in FILE_SUFFIXES:
+        destination.check_file(path, overwrite=overwrite)
+    elif path.suffix.lower() == ".zarr":
+        destination.check_folder(path.parent, [path.name], overwrite=overwrite)
+        if path.exists() and not _holds_a_result(path):
+            raise InputError(f"{path} is not a result of phaserig's: choose another --out")
+    else:
+        destination.check_folder(path, (PHASE, SUMMARY), overwrite=overwrite)
+
+
+def save_result(result: Result, path: Path | str, *, overwrite: bool = False) -> None:
+    """Write a result in the form that `path` names.
+
+    `.tif` and `.npy` hold the map alone, `.png` the summary figure, and `.zarr` the whole result.
+    Any other path is a folder, for `phase.ome.zarr` and `summary.png`.
+    """
+    path = Path(path)
+    check_out(path, overwrite=overwrite)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    match path.suffix.lower():
+        case ".tif" | ".tiff":
+            _write_tiff(result, path)
+        case ".npy":
+            with path.open("wb") as file:
+                np.save(file, result.map)
+        case ".png":
+            from reconstruct.io.summary import summary_figure  # Matplotlib is slow to load.
+
+            summary_figure(result).savefig(path)
+        case ".zarr":
+            destination.clear(path.parent, [path.name])
+            _write_zarr(result, path)
+        case _:
+            for entry in (PHASE, SUMMARY):
+                save_result(result, path / entry, overwrite=overwrite)
+
+
+def _holds_a_result(folder: Path) -> bool:
+    metadata = folder / "zarr.json"
+    return metadata.is_file() and b'"phaserig"' in metadata.read_bytes()
+
+
+def _write_zarr(result: Result, folder: Path) -> None:
+    write_map(folder, result.map, result.pixel_um, {"phaserig": result.describe()})
+    write_map(folder / "valid", result.valid.astype(np.uint8), result.pixel_um)
+    for name, values in result.extras.items():
+        write_map(folder / name, values, result.pixel_um)
+
+
+def _write_tiff(result: Result, path: Path) -> None:
+    scale = {"unit": "um", "spacing": result.pixel_um} if result.map.ndim == 3 else {"unit": "um"}
+    tifffile.imwrite(
+        path,
+        result.map.astype(np.float32, copy=False),
+        imagej=True,
+        photometric="minisblack",
+        resolution=(1 / result.pixel_um, 1 / result.pixel_um),
+        metadata={"axes": "ZYX"[-result.map.ndim :], **scale},
+    )

@@ -1,0 +1,71 @@
+"""Lists of numbers, typed as `1,2,3` or kept in a text or CSV file."""
+
+import re
+from pathlib import Path
+
+from reconstruct.errors import InputError
+from reconstruct.io.text import read_text
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
+_TYPOGRAPHIC = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", '"': " ", "'": " "})
+
+
+def read_list(text: str, folder: Path = Path()) -> tuple[float, ...]:
+    """The numbers in `text`, or in the file that it names, relative to `folder`."""
+    cells = re.split(r"[,\s]+", text.translate(_TYPOGRAPHIC).strip(" ,[]"))
+    if all(_NUMBER.fullmatch(cell) for cell in cells):
+        return tuple(map(float, cells))
+    path = folder / text
+    try:
+        is_file = path.is_file()
+    except OSError:  # Too long for a name.
+        is_file = False
+    if not is_file:
+        raise InputError(f"'{text:.80}' is neither numbers, such as 1,2,3, nor a file")
+    rows = _numeric_rows(path)
+    if len(rows) == 1:
+        return tuple(rows[0])
+    if any(len(row) > 1 for row in rows):
+        raise InputError(f"{path} has several columns: keep one row or one column of numbers")
+    return tuple(row[0] for row in rows)
+
+
+def _numeric_rows(path: Path) -> list[list[float]]:
+    """The rows of numbers below any title or header."""
+    lines = [
+        line.partition("#")[0].translate(_TYPOGRAPHIC).strip(" \t\N{NO-BREAK SPACE},;[]")
+        for line in read_text(path).split("\n")
+    ]
+    numeric = [line for line in lines if re.match(r"[-+]?\.?\d", line)]
+    # A column in which some lines have one comma and none has a point holds decimal commas.
+    in_a_column = len(numeric) > 1 and all(
+        _DECIMAL_COMMA.fullmatch(line) or re.fullmatch(r"[-+]?\d+", line) for line in numeric
+    )
+    if in_a_column and all("," in line for line in numeric) and _could_be_two_columns(numeric):
+        raise InputError(
+            f"{path}: '{numeric[0]}' may be two columns or a decimal comma. "
+            "Keep one column, with decimal points"
+        )
+    decimal_comma = in_a_column or any(re.search(r"[;\t]", line) for line in numeric)
+    rows: list[list[float]] = []
+    for number, line in enumerate(lines, start=1):
+        cells = re.split(r"[,;\s]+", line.replace(",", ".") if decimal_comma else line)
+        if all(_NUMBER.fullmatch(cell) for cell in cells):
+            rows.append([float(cell) for cell in cells])
+        elif line and (rows or _NUMBER.fullmatch(cells[0]) or _is_a_mistyped_number(line)):
+            raise InputError(f"{path}, line {number}: '{line:.40}' is not a number")
+    if not rows:
+        raise InputError(f"{path} holds no numbers")
+    return rows
+
+
+def _could_be_two_columns(lines: list[str]) -> bool:
+    """True where the parts before the comma count up by one, as an index column does."""
+    firsts = [int(line.partition(",")[0]) for line in lines]
+    return firsts in (list(range(len(lines))), list(range(1, len(lines) + 1)))
+
+
+def _is_a_mistyped_number(line: str) -> bool:
+    """Tells a first value such as `-6um` or `nan` from a title, which may be skipped."""
+    return bool(re.fullmatch(r"[-+(]?[\d.,]+\S*|[-+]?(nan|inf)", line, re.IGNORECASE))
