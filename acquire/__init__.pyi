@@ -1,0 +1,11 @@
+from .instrument import Instrument as Instrument
+from .instrument import connect as connect
+from .planning import make_schedule as make_schedule
+from .planning import plan as plan
+from .preview import LivePreview as LivePreview
+from .recipe import load_recipe as load_recipe
+from .recorder import Recorder as Recorder
+from .rig import Rig as Rig
+from .rig import load_rig as load_rig
+from .rig import simulated_rig as simulated_rig
+from .running import run as run

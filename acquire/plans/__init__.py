@@ -1,0 +1,1 @@
+"""One module per technique, named after it, with a `schedule(instrument, settings)`."""

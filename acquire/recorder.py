@@ -1,0 +1,167 @@
+"""Writes a run folder as the documents arrive."""
+
+import json
+import os
+import platform
+import shutil
+from collections.abc import Mapping
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import event_model
+import numpy as np
+from numpy.typing import NDArray
+
+from acquire.planning import START_KEY
+from reconstruct.errors import InputError
+from reconstruct.io import destination, run_folder
+from reconstruct.io.ome_zarr import FULL_RESOLUTION, create_image
+
+RECORDED_PACKAGES = ("phaserig", "bluesky", "ophyd", "numpy", "scipy", "zarr")
+
+
+class Recorder:
+    """A RunEngine subscriber for one run. If it cannot write, the run fails.
+
+    `flat` and `dark` are stacks taken earlier, which are copied into the folder.
+    """
+
+    def __init__(
+        self,
+        folder: Path | str,
+        *,
+        overwrite: bool = False,
+        flat: NDArray[Any] | None = None,
+        dark: NDArray[Any] | None = None,
+    ) -> None:
+        self.folder = Path(folder)
+        self._overwrite = overwrite
+        supplied = {"flat": flat, "dark": dark}
+        self._references = {role: stack for role, stack in supplied.items() if stack is not None}
+        self._start: Any = None
+        self._descriptor: Any = {}
+        self._written = 0
+        destination.check_folder(self.folder, run_folder.ENTRIES, overwrite=overwrite)
+
+    def __call__(self, name: str, document: dict[str, Any]) -> None:
+        if name == "start":
+            self._begin(document)
+        elif name == "descriptor" and document["name"] == "primary":
+            self._describe(document)
+        elif name == "event" and document["descriptor"] == self._descriptor.get("uid"):
+            self._store(document)
+        elif name == "stop":
+            self._end(document)
+        else:
+            self._log(name, document)
+
+    def _begin(self, start: dict[str, Any]) -> None:
+        if self._start is not None:
+            raise InputError(f"{self.folder} has its run: subscribe a new Recorder for each")
+        if START_KEY not in start:
+            raise InputError("a Recorder records only phaserig's plans")
+        destination.check_folder(self.folder, run_folder.ENTRIES, overwrite=self._overwrite)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        destination.clear(self.folder, run_folder.ENTRIES)
+        self._start = start
+        versions = {package: version(package) for package in RECORDED_PACKAGES}
+        self._header = {
+            "format_version": run_folder.FORMAT_VERSION,
+            "status": "incomplete",
+            "started": datetime.fromtimestamp(start["time"]).astimezone().isoformat(),
+            **start[START_KEY],
+            "calibration": {role: {"frames": len(one)} for role, one in self._references.items()},
+            "versions": versions | {"python": platform.python_version()},
+        }
+        for role, stack in self._references.items():
+            folder = self.folder / run_folder.CALIBRATION / f"{role}.ome.zarr"
+            self._create_stack(folder, stack.shape, stack.dtype)[...] = stack
+        self._log("start", start)
+        self._write_header()
+
+    def _describe(self, descriptor: dict[str, Any]) -> None:
+        key = self._header["image_key"]
+        image = descriptor["data_keys"][key]
+        if not self._descriptor:
+            shape = (self._header["planned_frames"], *image["shape"])
+            self._raw = self._create_stack(
+                self.folder / run_folder.RAW, shape, image["dtype_numpy"]
+            )
+            self._stream = event_model.compose_stream_resource(
+                mimetype="application/x-zarr",
+                uri=f"{run_folder.RAW}/{FULL_RESOLUTION}",  # Relative, so the folder can move.
+                data_key=key,
+                parameters={"chunk_shape": list(self._raw.chunks)},
+                start=self._start,
+            )
+            self._log("stream_resource", self._stream.stream_resource_doc)
+        data_keys = descriptor["data_keys"] | {key: image | {"external": "STREAM:"}}
+        self._descriptor = descriptor | {"data_keys": data_keys}
+        self._log("descriptor", self._descriptor)
+
+    def _store(self, event: dict[str, Any]) -> None:
+        index, key = event["seq_num"] - 1, self._header["image_key"]
+        if index < self._written:  # Taken again after a pause; raw data is never replaced.
+            return
+        self._raw[index] = event["data"][key]
+        datum = self._stream.compose_stream_datum(
+            indices={"start": index, "stop": index + 1},
+            seq_nums={"start": index + 1, "stop": index + 2},
+            descriptor=self._descriptor,
+        )
+        self._log("stream_datum", datum)
+        light = {part: _without(event[part], key) for part in ("data", "timestamps")}
+        self._log("event", event | light)
+        self._written = index + 1
+
+    def _end(self, stop: dict[str, Any]) -> None:
+        if self._start is None or stop["run_start"] != self._start["uid"]:
+            return
+        self._log("stop", stop)
+        # A run that the user stops early reports success too.
+        if self._written == self._header["planned_frames"]:
+            self._header["status"] = "complete"
+        elif self._descriptor:
+            self._raw.resize((self._written, *self._raw.shape[1:]))
+        self._write_header()
+
+    def _create_stack(self, folder: Path, shape: tuple[int, ...], dtype: Any) -> Any:
+        optics = self._header["optics"]
+        pixel_um = optics.get("pixel_um", 0) / optics.get("magnification", 1)
+        return create_image(folder, "tyx" if len(shape) == 3 else "tcyx", shape, dtype, pixel_um)
+
+    def _log(self, name: str, document: Mapping[str, Any]) -> None:
+        # Closed after each line, so that a line is with the system before the next frame is taken.
+        with (self.folder / run_folder.DOCUMENTS).open("a", encoding="utf-8", newline="\n") as log:
+            log.write(json.dumps([name, document], default=_as_json) + "\n")
+
+    def _write_header(self) -> None:
+        draft = self.folder / f"{run_folder.HEADER}.partial"
+        with draft.open("w", encoding="utf-8") as file:
+            json.dump(self._header, file, indent=2, ensure_ascii=False, default=_as_json)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self.folder / run_folder.HEADER)
+
+
+def check_space(folder: Path, needed_bytes: int) -> None:
+    """Refuse a run that would fill the disk."""
+    existing = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
+    )
+    free_bytes = shutil.disk_usage(existing).free
+    if needed_bytes > free_bytes:
+        raise OSError(
+            f"the run needs {needed_bytes / 1e6:,.0f} MB and {existing} has "
+            f"{free_bytes / 1e6:,.0f} MB free: make room, or choose another --out"
+        )
+
+
+def _without(values: Mapping[str, Any], key: str) -> dict[str, Any]:
+    return {other: value for other, value in values.items() if other != key}
+
+
+def _as_json(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

@@ -1,0 +1,100 @@
+"""A rig: the hardware and its optics, as frozen data."""
+
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, field_validator
+
+from acquire.recipe import Recipe
+from acquire.toml_file import read_toml
+from devices.config import CameraConfig, Config, LightConfig, StageConfig
+from reconstruct.errors import InputError, suggestion, validated
+from reconstruct.techniques import TECHNIQUES, technique_named
+from simulators.benches import AnyScene
+
+SIMULATED_RIGS = Path(__file__).parent / "rigs"
+_SCALED_BY_BINNING = {"pixel_um": 1, "electrons_per_s": 2}
+
+
+class Rig(Config):
+    """The tables of a rig file. `optics` describes the unbinned sensor."""
+
+    name: str = "Unnamed rig"
+    optics: dict[str, Any] = Field(default_factory=dict)
+    camera: CameraConfig
+    light: LightConfig = LightConfig()
+    focus: StageConfig | None = None
+    stage_x: StageConfig | None = None
+    stage_y: StageConfig | None = None
+    simulation: AnyScene
+
+    @field_validator("optics")
+    @classmethod
+    def _holds_only_optics(cls, optics: dict[str, Any]) -> dict[str, Any]:
+        known = {name for one in TECHNIQUES.values() for name in one.settings.names("optics")}
+        for key, value in optics.items():
+            if key not in known:
+                raise ValueError(f"unknown key '{key}'{suggestion(key, sorted(known))}")
+            if key in _SCALED_BY_BINNING and not isinstance(value, int | float):
+                raise ValueError(f"{key} = {value!r} is not a number")
+        return optics
+
+    @property
+    def axes(self) -> dict[str, StageConfig]:
+        """The axes that the rig has, by role."""
+        return {role: table for role, table in self if isinstance(table, StageConfig)}
+
+    def known_settings(self, technique: str) -> dict[str, Any]:
+        """What the rig tells a technique about its frames, with binning applied."""
+        camera = self.camera
+        used = technique_named(technique).settings.names("optics")
+        optics = {key: value for key, value in self.optics.items() if key in used}
+        for key, power in _SCALED_BY_BINNING.items():
+            if key in optics:
+                optics[key] *= camera.binning**power
+        return optics | {
+            "electrons_per_count": camera.electrons_per_count,
+            "read_noise_e": camera.read_noise_e,
+            "offset_counts": camera.offset_counts,
+            "saturation_counts": camera.saturation_counts,
+        }
+
+    def with_optics(self, **changes: Any) -> Self:
+        """The same rig with other optics; a simulated one then really has them."""
+        return self._with(optics=self.optics | changes)
+
+    def under(self, recipe: Recipe) -> tuple[Self, dict[str, Any]]:
+        """The rig with a recipe's optics, and the rest of the recipe's settings."""
+        model = technique_named(recipe.technique).settings
+        checked = validated(model, self.known_settings(recipe.technique) | dict(recipe.settings))
+        rest = checked.model_dump(include=set(recipe.settings))
+        optics = {name: rest.pop(name) for name in model.names("optics") if name in rest}
+        return self.with_optics(**optics), rest
+
+    def with_simulation(self, **changes: Any) -> Self:
+        """The same rig with other keys in `[simulation]`, such as `seed` or `specimen`."""
+        return self._with(simulation=self.simulation.model_dump() | changes)
+
+    def _with(self, **tables: Any) -> Self:
+        return validated(type(self), self.model_dump() | tables)
+
+
+def load_rig(path: Path | str) -> Rig:
+    """Read a rig file. Files that it names are relative to it."""
+    path = Path(path)
+    values = read_toml(path)
+    if "technique" in values:
+        raise InputError(f"{path} is a recipe, not a rig: give it to --recipe")
+    match values:
+        case {"simulation": {"specimen": {"file": str(file)} as specimen}}:
+            specimen["file"] = (path.parent / file).absolute()
+    return validated(Rig, values, str(path))
+
+
+def simulated_rig_file(technique: str) -> Path:
+    return SIMULATED_RIGS / f"{technique_named(technique).name}.toml"
+
+
+def simulated_rig(technique: str) -> Rig:
+    """The rig that a technique rehearses on."""
+    return load_rig(simulated_rig_file(technique))
