@@ -1,0 +1,5 @@
+import sys
+
+from phaserig.main import main
+
+sys.exit(main())

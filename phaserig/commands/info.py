@@ -1,0 +1,29 @@
+"""`phaserig info`."""
+
+from pathlib import Path
+
+import click
+
+from phaserig import options
+from phaserig.report import report
+from reconstruct import io
+
+
+@click.command(params=[*options.report_options()])
+@click.argument("folder", metavar="RUN", type=options.PATH)
+def info(folder: Path, as_json: bool) -> None:
+    """Describe a run folder."""
+    run = io.open_run(folder)
+    header = run.header
+    facts = {
+        "technique": run.technique,
+        "status": run.status,
+        "frames": run.frame_count,
+        "planned_frames": header["planned_frames"],
+        "started": header["started"],
+        "rig": header["rig"]["name"],
+        "simulated": header["rig"].get("simulation") is not None,
+        "format_version": header["format_version"],
+    }
+    lines = [f"{key:<20} {value}" for key, value in (facts | header["recipe"]).items()]
+    report(as_json, facts | {"recipe": header["recipe"], "design": header["design"]}, lines)

@@ -1,0 +1,61 @@
+"""The entry point: commands, and failures as one line and an exit status."""
+
+import logging
+import sys
+from collections.abc import Sequence
+
+import click
+
+from devices.errors import DeviceError, SetupError
+from phaserig.commands.design import design
+from phaserig.commands.info import info
+from phaserig.commands.init import init
+from phaserig.commands.reconstruct import reconstruct
+from phaserig.commands.run import run
+from phaserig.options import debug_option
+from reconstruct.errors import InputError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+@click.group(
+    commands=[run, reconstruct, design, init, info],
+    params=[debug_option()],
+    context_settings={"help_option_names": ["-h", "--help"], "terminal_width": 100},
+)
+@click.version_option(package_name="phaserig")
+def phaserig() -> None:
+    """Run phase microscopes, and turn their frames into quantitative phase."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    debug = "--debug" in arguments
+    for noisy in ("bluesky", "ophyd", "tifffile"):  # They log tracebacks of what we report.
+        logging.getLogger(noisy).setLevel(logging.NOTSET if debug else logging.CRITICAL)
+    try:
+        return phaserig.main(arguments, "phaserig", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as request:
+        click.echo(request.format_message(), err=True)
+        return BAD_INPUT
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "phaserig"
+        return _fail(f"{error.format_message()} See '{command} --help'.", BAD_INPUT)
+    except click.Abort:
+        return _fail("interrupted; any frames already taken are kept", INTERRUPTED)
+    except Exception as error:
+        if debug:
+            raise
+        if isinstance(error, InputError | SetupError):
+            return _fail(str(error), BAD_INPUT)
+        if isinstance(error, DeviceError | OSError):
+            return _fail(str(error), FAILED)
+        if isinstance(error, MemoryError):
+            return _fail("out of memory: use a smaller region or fewer frames", FAILED)
+        return _fail(f"unexpected {error!r}. Add --debug to see where it arose", FAILED)
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo(f"phaserig: error: {' '.join(message.split())}", err=True)
+    return status

@@ -1,0 +1,56 @@
+"""What a command prints: its answer on stdout, and all else on stderr."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import click
+from tqdm import tqdm
+
+from reconstruct.progress import Progress
+from reconstruct.result import Result
+
+
+def report(as_json: bool, facts: Mapping[str, Any], lines: Iterable[str]) -> None:
+    """Print `facts` for programs or `lines` for people, who also see any warnings."""
+    if as_json:
+        click.echo(json.dumps(facts))
+        return
+    for line in lines:
+        click.echo(line)
+    for warning in facts.get("warnings", ()):
+        click.echo(f"Warning: {warning}", err=True)
+
+
+def result_line(result: Result) -> str:
+    fit = "" if result.misfit is None else f", misfit {result.misfit:.2f}"
+    return (
+        f"{result.quantity.capitalize()} from {result.map.min():.3g} to {result.map.max():.3g} "
+        f"{result.unit}".rstrip()
+        + f" (solver {result.solver}, {result.seconds:.2g} s{fit})."
+    )
+
+
+def progress_bar(label: str, **options: Any) -> tqdm:
+    """A bar that appears only if the work takes a while."""
+    return tqdm(desc=label, file=sys.stderr, delay=1, leave=False, **options)
+
+
+@contextmanager
+def solver_progress(label: str = "Solving") -> Iterator[Progress]:
+    """A bar whose clock starts at the first report."""
+    bars: list[tqdm] = []
+
+    def show(done: int, total: int, objective: float | None) -> None:
+        if not bars:
+            bars.append(progress_bar(label, unit="step"))
+        bars[0].total = total
+        bars[0].update(done - bars[0].n)
+
+    try:
+        yield show
+    finally:
+        for bar in bars:
+            bar.close()
