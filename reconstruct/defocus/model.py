@@ -4,6 +4,8 @@ A specimen that transmits `1 + alpha + i beta` gives a frame whose contrast has 
 `real(f, z) alpha(f) + imaginary(f, z) beta(f)` (SMaRT, 2018, Eqs. 19, 20 and 25).
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import j1
@@ -11,6 +13,11 @@ from scipy.special import j1
 from reconstruct.defocus.settings import DefocusSettings
 
 FWHM_PER_SIGMA = 2.354820045
+# Below this ratio of the illumination's aperture to the objective's, the closed form holds.
+SMALL_SOURCE = 0.1
+SOURCE_STRIPS = 16
+# The positive half of the four-point Gauss-Legendre rule.
+CHORD_RULE = ((0.3399810436, 0.6521451549), (0.8611363116, 0.3478548451))
 
 
 def equivalent_medium(settings: DefocusSettings) -> tuple[float, float]:
@@ -25,26 +32,96 @@ def equivalent_medium(settings: DefocusSettings) -> tuple[float, float]:
 
 def cutoff_per_um(settings: DefocusSettings) -> float:
     """The highest spatial frequency at the specimen that the optics pass."""
-    index, _ = equivalent_medium(settings)
-    aperture = min(settings.na or settings.medium_index, index)
-    return (aperture + settings.illumination_na) / (settings.require("wavelength_nm") * 1e-3)
+    widest = _aperture(settings) + settings.illumination_na
+    return widest / (settings.require("wavelength_nm") * 1e-3)
 
 
 def transfer_functions(
     settings: DefocusSettings, frequency_per_um: ArrayLike, z_um: ArrayLike
 ) -> NDArray[np.float64]:
-    """The `(plane, frequency, 2)` response to alpha and beta, at radial specimen frequencies."""
+    """The `(plane, frequency, 2)` response to alpha and beta, at radial specimen frequencies.
+
+    Each ray from the source interferes with the ray that it scatters into, if the pupil passes that
+    one. Defocus is not paraxial, the source is a uniform disc and the spectrum is Gaussian.
+    """
     frequency = np.asarray(frequency_per_um, dtype=float)
     index, distance_per_z = equivalent_medium(settings)
-    distance_um = np.asarray(z_um, dtype=float)[:, np.newaxis] * distance_per_z
     wavelength_nm = settings.require("wavelength_nm")
-    wavenumber = index / (wavelength_nm * 1e-3)
-    axial = np.sqrt(np.maximum(wavenumber**2 - frequency**2, 0))
-    lag_rad = 2 * np.pi * distance_um * (wavenumber - axial)
+    wavelength_um = wavelength_nm * 1e-3 / index
+    path_rad = 2 * np.pi * distance_per_z / wavelength_um * np.asarray(z_um, dtype=float)
+    pupil = _aperture(settings) / index
+    source = min(settings.illumination_na / index, pupil)
+    spread = settings.bandwidth_nm / FWHM_PER_SIGMA / wavelength_nm
 
-    spectrum = np.exp(-0.5 * (lag_rad * settings.bandwidth_nm / FWHM_PER_SIGMA / wavelength_nm) ** 2)
-    blur = 2 * np.pi * np.abs(distance_um) * frequency * settings.illumination_na / index + 1e-9
-    source = 2 * j1(blur) / blur
-    pixel = np.sinc(frequency * settings.specimen_pixel_um)
-    envelope = 2 * spectrum * source * pixel * (frequency <= cutoff_per_um(settings))
+    passed = frequency <= cutoff_per_um(settings)
+    sine = frequency[passed] * wavelength_um
+    average = _over_small_source if source <= SMALL_SOURCE * pupil else _over_wide_source
+    table = np.zeros((len(path_rad), len(frequency), 2))
+    table[:, passed] = average(path_rad[:, np.newaxis], sine, source, pupil, spread)
+    return table * 2 * np.sinc(frequency * settings.specimen_pixel_um)[:, np.newaxis]
+
+
+def _aperture(settings: DefocusSettings) -> float:
+    return min(settings.na or settings.medium_index, equivalent_medium(settings)[0])
+
+
+def _over_small_source(
+    path_rad: NDArray[np.float64],
+    sine: NDArray[np.float64],
+    source: float,
+    pupil: float,
+    spread: float,
+) -> NDArray[np.float64]:
+    """The mean cosine and sine of the lag between the two rays, where it is linear in the source.
+
+    `sine`, `source` and `pupil` are sines of angles; `spread` is the relative rms bandwidth.
+    """
+    cosine = _cosine(sine**2)
+    lag_rad = path_rad * (1 - cosine)
+    blur = np.abs(path_rad) * source * sine / cosine + 1e-9
+    envelope = 2 * j1(blur) / blur * np.exp(-0.5 * (lag_rad * spread / cosine) ** 2)
+    if source:
+        edge = np.clip((sine - pupil) / source, -1, 1)
+        envelope *= (np.arccos(edge) - edge * np.sqrt(1 - edge**2)) / np.pi
     return np.stack([envelope * np.cos(lag_rad), envelope * np.sin(lag_rad)], axis=-1)
+
+
+def _over_wide_source(
+    path_rad: NDArray[np.float64],
+    sine: NDArray[np.float64],
+    source: float,
+    pupil: float,
+    spread: float,
+) -> NDArray[np.float64]:
+    """The same by quadrature, over the part of the source whose scattered rays the pupil passes.
+
+    That part is cut into strips across the frequency. Within one the lag is taken as linear and
+    integrated exactly, so far planes need no more strips than near ones.
+    """
+    spacing = (1 - np.cos(np.linspace(0, np.pi, SOURCE_STRIPS + 1)))[:, np.newaxis] / 2
+    edges = -source + spacing * (np.minimum(source, pupil - sine) + source)
+    total = np.zeros((2, len(path_rad), len(sine)), np.float32)
+    path = path_rad.astype(np.float32)
+    for left, right in pairwise(edges):
+        x = np.stack([left, (left + right) / 2, right])
+        chord = np.sqrt(np.maximum(np.minimum(source**2 - x**2, pupil**2 - (x + sine) ** 2), 0))
+        area = (right - left) * np.dot([1, 4, 1], chord) / 3 / (np.pi * source**2)
+        taper = (chord[2] - chord[0]) / (np.dot([1, 4, 1], chord) + 1e-30)
+        x += taper * (right - left) / 2  # To the strip's centroid.
+        for node, weight in CHORD_RULE:
+            y = node * chord[1]
+            direct, scattered = _cosine(x**2 + y**2), _cosine((x + sine) ** 2 + y**2)
+            lag = direct - scattered
+            dispersion = sine * (x[1] + sine) / scattered[1] - lag[1]
+            middle, change, colour, share = np.array(
+                [lag[1], (lag[2] - lag[0]) / (2 * np.pi), dispersion * spread, area * weight],
+                dtype=np.float32,
+            )
+            envelope = share * np.sinc(path * change) * np.exp(-0.5 * (path * colour) ** 2)
+            total[0] += envelope * np.cos(path * middle)
+            total[1] += envelope * np.sin(path * middle)
+    return np.moveaxis(total, 0, -1).astype(float)
+
+
+def _cosine(sine_squared: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.sqrt(np.maximum(1 - sine_squared, 1e-6))

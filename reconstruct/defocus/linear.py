@@ -1,0 +1,79 @@
+"""The solvers that filter the frames: `smart`, `tie` and `gp-tie`."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.defocus.border import border_swell
+from reconstruct.defocus.model import transfer_functions
+from reconstruct.defocus.prior import fit_prior, prior_variances
+from reconstruct.defocus.quality import Fit, low_frequency_report
+from reconstruct.defocus.settings import DefocusSettings
+from reconstruct.defocus.stack import Estimate, Stack
+from reconstruct.defocus.statistics import learn_variances, sample_for
+from reconstruct.defocus.tie import tie_gains
+from reconstruct.defocus.wiener import ALPHA, BETA, RadialFilter, posterior
+from reconstruct.numerics.basis import Basis, basis_for
+
+
+def solve_linear(stack: Stack, settings: DefocusSettings) -> Estimate:
+    """Learn the specimen's spectrum and the errors from the stack, then filter it."""
+    basis = basis_for(stack.shape, settings.periodic)
+    pixel_um = settings.specimen_pixel_um
+    frequency_per_um = basis.radii / pixel_um
+    transfer = transfer_table(settings, basis, tuple(stack.z_um))
+    spectra = [basis.forward(frame) for frame in stack.contrast]
+    values = sample_for(basis).of(spectra)
+
+    prior, errors = learn_variances(values, basis, transfer, stack.z_um, stack.noise)
+    feature_um, range_rad = fit_prior(frequency_per_um, prior[BETA], basis.ring_shares, settings)
+    if settings.feature_um or settings.phase_range_rad:
+        prior[BETA] = prior_variances(frequency_per_um, feature_um, range_rad, pixel_um)[:, BETA]
+    gains, _ = posterior(transfer, errors, prior)
+    best_fit = fit = Fit.of(values, basis, transfer, gains, stack.noise)
+    if settings.solver in ("tie", "gp-tie"):
+        gains = tie_gains(stack, settings, frequency_per_um, prior[BETA])
+        fit = Fit.of(values, basis, transfer, gains, stack.noise)
+
+    ready = RadialFilter(basis, gains)
+    response = np.sum(gains[BETA] * transfer[BETA], axis=0)
+    alpha, beta = ready.combine(spectra, ALPHA), ready.combine(spectra, BETA)
+    phase, absorption = phase_and_absorption(alpha, beta, basis, response)
+
+    leak = np.sum(gains[BETA] * transfer[ALPHA], axis=0)
+    variance = np.sum(gains[BETA] ** 2 * errors, axis=0)
+    variance += (1 - response) ** 2 * prior[BETA] + leak**2 * prior[ALPHA]
+    period_um, too_near = low_frequency_report(basis, response, prior[BETA], pixel_um)
+    details: dict[str, object] = {
+        "expected_rms_rad": float(np.sqrt(variance[1:] @ basis.ring_shares[1:])),
+        "feature_um": feature_um,
+        "phase_range_rad": range_rad,
+        "longest_period_um": period_um,
+        "misfit_beyond_noise": best_fit.beyond_noise,
+    }
+    return Estimate(phase, absorption, fit.misfit, details, best_fit.warnings(phase) + too_near)
+
+
+def phase_and_absorption(
+    alpha: NDArray[np.float32],
+    beta: NDArray[np.float32],
+    basis: Basis,
+    response: NDArray[np.float64],
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """From the outputs of a filter that has this `response` to phase, over `basis.radii`."""
+    intensity = np.maximum(1 + 2 * alpha, 0.05)
+    phase = beta
+    if not basis.periodic:
+        phase = phase - border_swell(phase, basis, response)
+    return phase, -0.5 * np.log(intensity)
+
+
+@lru_cache(maxsize=4)
+def transfer_table(
+    settings: DefocusSettings, basis: Basis, z_um: tuple[float, ...]
+) -> NDArray[np.float64]:
+    """The `(2, plane, ring)` transfer functions. The mean carries nothing: it was divided out."""
+    table = transfer_functions(settings, basis.radii / settings.specimen_pixel_um, z_um)
+    table[:, 0] = 0
+    return np.ascontiguousarray(np.moveaxis(table, -1, 0))
