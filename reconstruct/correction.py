@@ -78,8 +78,8 @@ def saturated_pixels(frames: NDArray[Any], saturation_counts: float | None) -> N
         level = int(top)
         significant = level // (level & -level)  # 12 bits are often stored times 16.
         full_scale = significant >= 255 and significant & (significant + 1) == 0
-        just_below = int(np.count_nonzero(frames >= 0.98 * level)) - count
-        if full_scale or count > max(20, 3 * just_below):
+        just_below = int(np.count_nonzero(frames >= 0.995 * level)) - count
+        if full_scale or (just_below and count > max(20, 4 * just_below)):
             return at_top
     return np.zeros_like(at_top)
 

@@ -1,7 +1,14 @@
+import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from bluesky import RunEngine
+from bluesky.utils import DuringTask
 from hypothesis import settings
+
+from acquire import Rig, simulated_rig
+from phaserig.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
@@ -19,3 +26,44 @@ def measured():
         return MEASURED_DATA / name
 
     return folder
+
+
+@pytest.fixture(scope="session")
+def small_rig():
+    """A technique's simulated rig with a smaller sensor, and any other changes by table."""
+
+    def build(technique="defocus", **tables):
+        values = simulated_rig(technique).model_dump()
+        values["camera"]["shape"] = (64, 72)
+        for name, changes in tables.items():
+            values[name] = changes and (values[name] or {}) | changes
+        return Rig.model_validate(values)
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def shared_engine():
+    return RunEngine({}, context_managers=[], during_task=DuringTask())
+
+
+@pytest.fixture
+def engine(shared_engine):
+    """A RunEngine such as a user would have."""
+    yield shared_engine
+    assert shared_engine.state == "idle"
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs a command in an empty folder, and returns its `status`, `out`, `err` and `json`."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(command, *more):
+        arguments = [*command.split(), *map(str, more)]
+        status = main(arguments)
+        out, err = capsys.readouterr()
+        answer = json.loads(out) if "--json" in arguments and status == 0 else None
+        return SimpleNamespace(status=status, out=out, err=err, json=answer)
+
+    return call

@@ -52,6 +52,8 @@ def _read_tiff(path: Path, name: str | None) -> Stored:
         if len({one.shape for one in series}) > 1:
             raise InputError(f"{path} holds images of different sizes")
         axes = "".join({"Y": "y", "X": "x", "S": "c"}.get(axis, "n") for axis in series[0].axes)
+        if axes == "cyx":  # How three or four grey frames are saved unless told otherwise.
+            axes = "nyx"
         if len(series) == 1:
             return Stored(series[0].asarray(), axes)
         return Stored(np.stack([one.asarray() for one in series]), "n" + axes)
