@@ -4,14 +4,14 @@ import numpy as np
 
 from reconstruct.defocus.design.problem import Floats
 from reconstruct.defocus.design.rings import band_edge_per_um, lag_rad_per_um
-from reconstruct.defocus.model import equivalent_medium
+from reconstruct.defocus.model import cutoff_per_um, equivalent_medium
 from reconstruct.defocus.settings import DefocusSettings
 from reconstruct.errors import InputError
 from reconstruct.numerics.fft import Shape
 
 ELECTRONS_PER_PIXEL = 1e5
 PHASE_RANGE_RAD = 0.6
-FEATURES_ACROSS_FIELD = 20
+NEGLIGIBLE_EXCESS_ERROR = 0.002
 LADDER_RATIO = 1.25
 
 
@@ -28,13 +28,13 @@ def with_prior(settings: DefocusSettings, shape: Shape) -> DefocusSettings:
             "check --pixel-um, --magnification, --na and --shape"
         )
     return settings.replace(
-        feature_um=settings.feature_um or field_um / FEATURES_ACROSS_FIELD,
+        feature_um=settings.feature_um or _middling_feature_um(settings, shape),
         phase_range_rad=settings.phase_range_rad or PHASE_RANGE_RAD,
     )
 
 
 def with_defaults(settings: DefocusSettings, shape: Shape) -> DefocusSettings:
-    """Fill in the prior, the budget and the farthest plane."""
+    """Fill in the prior, the budget, the farthest plane and, with no rule for pruning, a mild one."""
     settings = with_prior(settings, shape)
     shortest_s = settings.shortest_exposure_s or 0
     enough_s = ELECTRONS_PER_PIXEL / settings.require("electrons_per_s")
@@ -44,15 +44,36 @@ def with_defaults(settings: DefocusSettings, shape: Shape) -> DefocusSettings:
             f"a budget of {budget_s:g} s cannot hold two exposures of {shortest_s:g} s: "
             "raise --budget-s or lower --shortest-exposure-s"
         )
+    if "planes" not in settings.given() and settings.excess_error is None:
+        settings = settings.replace(excess_error=NEGLIGIBLE_EXCESS_ERROR)
     return settings.replace(
         budget_s=budget_s, z_max_um=settings.z_max_um or _farthest_useful_um(settings, shape)
     )
 
 
+def _middling_feature_um(settings: DefocusSettings, shape: Shape) -> float:
+    """A size midway, in ratio, between the finest detail and the field."""
+    finest_um = max(1 / cutoff_per_um(settings), 2 * settings.specimen_pixel_um)
+    return 0.5 * (finest_um * min(shape) * settings.specimen_pixel_um) ** 0.5
+
+
 def _farthest_useful_um(settings: DefocusSettings, shape: Shape) -> float:
+    """Far planes see low frequencies best, until the model or the instrument gives out."""
     index, distance_per_z = equivalent_medium(settings)
     wavelength_um = settings.require("wavelength_nm") * 1e-3 / index
-    return settings.require("feature_um") ** 2 / wavelength_um / distance_per_z
+    field_um = min(shape) * settings.specimen_pixel_um
+    # Finer features only scatter into a faint haze, and the low frequencies still need distance.
+    feature_um = max(settings.require("feature_um"), _middling_feature_um(settings, shape))
+
+    # A feature is a weak lens, and the weak-object model fails well before its focus.
+    limits_um = [2 * feature_um**2 / (wavelength_um * settings.require("phase_range_rad"))]
+    # A Fresnel zone of an eighth of the field keeps light from beyond the border near the border.
+    limits_um.append((field_um / 8) ** 2 / wavelength_um)
+    if settings.illumination_na:  # The source's blur has by then wiped the features out.
+        limits_um.append(2 * feature_um * index / settings.illumination_na)
+    if settings.na:  # A hundred depths of field, since objectives have little room.
+        limits_um.append(100 * wavelength_um * (index / settings.na) ** 2)
+    return min(limits_um) / distance_per_z
 
 
 def within_reach(z_max_um: float, reach_um: tuple[float, float] | None) -> tuple[float, float]:

@@ -32,7 +32,7 @@ class Design:
     gap: float = 0.0
     """Before pruning, the mean squared error was within this fraction of the least possible."""
     pruning_cost: float = 0.0
-    """The relative rise in rms error that pruning caused. Both are 0 for a stack that was given."""
+    """The relative rise in rms error, within the band, from pruning. Both are 0 for given planes."""
 
 
 def evaluate_stack(settings: DefocusSettings, shape: Shape) -> Design:
@@ -54,7 +54,7 @@ def evaluate_stack(settings: DefocusSettings, shape: Shape) -> Design:
     return Design(
         z_um=tuple(z_um.tolist()),
         exposure_s=tuple(exposure_s.tolist()),
-        expected_rms_rad=float(np.sqrt(beta_lost @ problem.variance[1] + problem.unseen[1])),
+        expected_rms_rad=float(np.sqrt(beta_lost @ problem.variance[1] + problem.unseen)),
         settings=settings,
         frequency_per_um=rings.frequency_per_um[: len(beta_lost)],
         absorption_transfer=1 - alpha_lost,

@@ -36,8 +36,8 @@ class RingProblem:
     """`(choice, 3, ring)`: `Q`."""
     variance: Floats
     """`(2, ring)`: each ring's part in the prior variance of alpha and beta at a pixel."""
-    unseen: Floats
-    """The variances of alpha and beta that lie beyond the band, where no design helps."""
+    unseen: float
+    """The variance of beta that lies beyond the band, where no design helps."""
     read_share: float
     """The share of the budget whose shot noise equals one frame's read noise."""
 
@@ -47,7 +47,8 @@ class RingProblem:
         prior = prior_variances(
             rings.frequency_per_um,
             settings.require("feature_um"),
-            settings.require("phase_range_rad"),
+            # Towards 2 pi the direct wave, by which the prior is normalised, vanishes.
+            min(settings.require("phase_range_rad"), np.pi),
             settings.specimen_pixel_um,
         ).T.clip(min=0)
         seen = rings.frequency_per_um <= band_edge_per_um(settings) * (1 + 1e-12)
@@ -63,7 +64,7 @@ class RingProblem:
             response=response,
             information=np.ascontiguousarray(np.stack([alpha**2, cross, beta**2], axis=1)),
             variance=variance[:, seen],
-            unseen=variance[:, ~seen].sum(axis=1),
+            unseen=float(variance[1, ~seen].sum()),
             read_share=settings.read_noise_e**2 / electrons,
         )
 

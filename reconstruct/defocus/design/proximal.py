@@ -9,7 +9,7 @@ from reconstruct.numerics.fista import fista
 from reconstruct.progress import Progress, silent
 
 TOLERANCE = 1e-3
-MOST_ITERATIONS = 20_000
+MOST_ITERATIONS = 30_000
 ITERATIONS_PER_CHECK = 50
 
 

@@ -4,7 +4,7 @@ The paper drops the shortest exposures. Here the last few go by what their loss 
 that stay may move to any other candidate.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Selection:
     shares: Floats
     planes: Indices
     rms: float
-    """Of alpha and beta together, at all frequencies, and with read noise."""
+    """Of alpha and beta together, within the band, and with read noise."""
 
     @property
     def shortest_share(self) -> float:
@@ -46,9 +46,16 @@ def prune(
 
     used = np.flatnonzero(shares)
     unpruned_rms = float(_rms(problem.only(used), shares[used]))
+    if problem.planes[used].sum() < 2:
+        used = np.append(used, np.argmax(np.where(shares > 0, -np.inf, problem.gains(shares))))
+        shares = np.ones_like(shares)
     kept = _select(problem, used, shares[used])
     while not is_allowed(kept) and _can_shrink(kept):
         kept = _drop(problem, kept, shortest)
+    if not is_allowed(kept):  # Two planes are left, and one of them is too short.
+        evened = kept.shares.clip(shortest, 1 - shortest)
+        rms = float(_rms(problem.only(kept.chosen), evened))
+        kept = replace(kept, shares=evened, rms=rms)
     kept = polished(kept)
 
     # Each frame adds read noise, so that fewer planes can be better even with no excess allowed.
@@ -63,7 +70,7 @@ def prune(
 
 def _rms(problem: RingProblem, shares: Floats) -> Floats:
     information = problem.gathered(problem.after_read_noise(shares))
-    return np.sqrt(problem.error_from(information) + problem.unseen.sum())
+    return np.sqrt(problem.error_from(information))
 
 
 def _select(problem: RingProblem, chosen: Indices, start: Floats) -> Selection:
