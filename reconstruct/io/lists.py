@@ -1,6 +1,7 @@
 """Lists of numbers, typed as `1,2,3` or kept in a text or CSV file."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 from reconstruct.errors import InputError
@@ -8,6 +9,9 @@ from reconstruct.io.text import read_text
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # A spreadsheet's #N/A is a value gone wrong.
+# What a title above the numbers never looks like: -6um, nan, n/a, #DIV/0!, about 6.5
+_SPOILT_NUMBER = re.compile(r"[-+(]?[\d.,]+\S*|[-+]?(nan|inf)|n/a|#\S+|\S+ [-+]?\d+\.\d+", re.I)
 _TYPOGRAPHIC = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", '"': " ", "'": " "})
 
 
@@ -33,10 +37,8 @@ def read_list(text: str, folder: Path = Path()) -> tuple[float, ...]:
 
 def _numeric_rows(path: Path) -> list[list[float]]:
     """The rows of numbers below any title or header."""
-    lines = [
-        line.partition("#")[0].translate(_TYPOGRAPHIC).strip(" \t\N{NO-BREAK SPACE},;[]")
-        for line in read_text(path).split("\n")
-    ]
+    text = unicodedata.normalize("NFKC", read_text(path)).translate(_TYPOGRAPHIC)
+    lines = [_COMMENT.sub("", line).strip(" \t,;[]") for line in text.split("\n")]
     numeric = [line for line in lines if re.match(r"[-+]?\.?\d", line)]
     # A column in which some lines have one comma and none has a point holds decimal commas.
     in_a_column = len(numeric) > 1 and all(
@@ -53,7 +55,7 @@ def _numeric_rows(path: Path) -> list[list[float]]:
         cells = re.split(r"[,;\s]+", line.replace(",", ".") if decimal_comma else line)
         if all(_NUMBER.fullmatch(cell) for cell in cells):
             rows.append([float(cell) for cell in cells])
-        elif line and (rows or _NUMBER.fullmatch(cells[0]) or _is_a_mistyped_number(line)):
+        elif line and (rows or _NUMBER.fullmatch(cells[0]) or _SPOILT_NUMBER.fullmatch(line)):
             raise InputError(f"{path}, line {number}: '{line:.40}' is not a number")
     if not rows:
         raise InputError(f"{path} holds no numbers")
@@ -64,8 +66,3 @@ def _could_be_two_columns(lines: list[str]) -> bool:
     """True where the parts before the comma count up by one, as an index column does."""
     firsts = [int(line.partition(",")[0]) for line in lines]
     return firsts in (list(range(len(lines))), list(range(1, len(lines) + 1)))
-
-
-def _is_a_mistyped_number(line: str) -> bool:
-    """Tells a first value such as `-6um` or `nan` from a title, which may be skipped."""
-    return bool(re.fullmatch(r"[-+(]?[\d.,]+\S*|[-+]?(nan|inf)", line, re.IGNORECASE))

@@ -35,6 +35,7 @@ def test_a_list_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         ("1,5\n2,10\n3,15\n", "two columns or a decimal comma"),
         ("1\ntwo\n3\n", "line 2"),
         ("-6um\n0\n6\n", "line 1"),
+        ("z\n#DIV/0!\n0\n6\n", "line 2"),
         ("z\n", "no numbers"),
     ],
 )
