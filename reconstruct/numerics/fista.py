@@ -1,4 +1,4 @@
-"""Proximal gradient descent on `smooth(x) + penalty(x)`: FISTA and ISTA (Beck and Teboulle, 2009)."""
+"""FISTA and ISTA (Beck and Teboulle, 2009), which minimise `smooth(x) + penalty(x)`."""
 
 import math
 from collections.abc import Callable

@@ -34,7 +34,7 @@ def with_prior(settings: DefocusSettings, shape: Shape) -> DefocusSettings:
 
 
 def with_defaults(settings: DefocusSettings, shape: Shape) -> DefocusSettings:
-    """Fill in the prior, the budget, the farthest plane and, with no rule for pruning, a mild one."""
+    """Fill in the prior, the budget, the farthest plane and a mild rule for pruning."""
     settings = with_prior(settings, shape)
     shortest_s = settings.shortest_exposure_s or 0
     enough_s = ELECTRONS_PER_PIXEL / settings.require("electrons_per_s")
@@ -66,9 +66,9 @@ def _farthest_useful_um(settings: DefocusSettings, shape: Shape) -> float:
     feature_um = max(settings.require("feature_um"), _middling_feature_um(settings, shape))
 
     # A feature is a weak lens, and the weak-object model fails well before its focus.
-    limits_um = [2 * feature_um**2 / (wavelength_um * settings.require("phase_range_rad"))]
-    # A Fresnel zone of an eighth of the field keeps light from beyond the border near the border.
-    limits_um.append((field_um / 8) ** 2 / wavelength_um)
+    limits_um = [0.4 * feature_um**2 / (wavelength_um * settings.require("phase_range_rad"))]
+    # Light from beyond the border spreads inwards by a Fresnel zone: a twentieth of the field.
+    limits_um.append((field_um / 20) ** 2 / wavelength_um)
     if settings.illumination_na:  # The source's blur has by then wiped the features out.
         limits_um.append(2 * feature_um * index / settings.illumination_na)
     if settings.na:  # A hundred depths of field, since objectives have little room.

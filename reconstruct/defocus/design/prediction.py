@@ -32,7 +32,7 @@ class Design:
     gap: float = 0.0
     """Before pruning, the mean squared error was within this fraction of the least possible."""
     pruning_cost: float = 0.0
-    """The relative rise in rms error, within the band, from pruning. Both are 0 for given planes."""
+    """The relative rise in in-band rms error from pruning. Both are 0 for given planes."""
 
 
 def evaluate_stack(settings: DefocusSettings, shape: Shape) -> Design:

@@ -20,8 +20,8 @@ def optimise_filter(
 ) -> Floats:
     """Minimise `|b - sum_l A_l x_l|^2 + (sum_l |x_l|)^2`, and return the shares that it implies.
 
-    `x_l` is plane `l`'s `(2, ring)` filter, scaled by the root of each ring's size (the equalisation
-    of Section 3.3) and by the noise, which makes gamma 1. It ends when the shares are
+    `x_l` is plane `l`'s `(2, ring)` filter, scaled by the root of each ring's size (as
+    in Section 3.3) and by the noise, which makes gamma 1. It ends when the shares are
     `good_enough`: by default, when their gap is certified.
     """
     is_done = good_enough or (lambda shares: problem.gap(shares) <= TOLERANCE)

@@ -4,6 +4,7 @@ import pytest
 import reconstruct
 from reconstruct.defocus.design import design_stack
 from reconstruct.defocus.settings import DefocusSettings
+from simulators import Cells, Optics, WaveOptics
 
 SIDE_PX, PIXEL_UM, WAVELENGTH_UM = 192, 4.65, 0.59
 FY, FX = np.fft.fftfreq(SIDE_PX, PIXEL_UM)[:, None], np.fft.fftfreq(SIDE_PX, PIXEL_UM)
@@ -65,3 +66,31 @@ def test_the_predicted_error_is_measured_on_specimens_from_the_prior(
         )
         squared_errors.append(np.var(result.map - truth))
     assert design.expected_rms_rad == pytest.approx(np.sqrt(np.mean(squared_errors)), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("optics", "cells"),
+    [
+        (
+            {"magnification": 20, "na": 0.4, "medium_index": 1.33, "illumination_na": 0.02},
+            Cells(phase_rad=1.0),
+        ),
+        (
+            {"magnification": 60, "na": 0.9, "medium_index": 1.33, "illumination_na": 0.06},
+            Cells(phase_rad=0.6, diameter_um=10),
+        ),
+    ],
+    ids=["20x", "60x"],
+)
+def test_the_default_design_recovers_simulated_cells_with_few_planes(optics, cells):
+    rig = optics | {"wavelength_nm": 530, "bandwidth_nm": 20, "pixel_um": 6.5}
+    settings, shape = DefocusSettings(**rig, electrons_per_s=2e5), (192, 192)
+    design = design_stack(settings, shape)
+    microscope = WaveOptics(Optics(**rig), cells, shape)
+    light = np.array([microscope.intensity(z) for z in design.z_um])
+    electrons = light * 2e5 * np.array(design.exposure_s)[:, None, None]
+    frames = np.random.default_rng(0).poisson(electrons)
+    phase_rad = reconstruct.solve("defocus", frames, settings, z_um=design.z_um).map
+    truth_rad = microscope.phase_rad()
+    assert len(design.z_um) <= 10
+    assert np.std(phase_rad - truth_rad) < 0.1 * np.std(truth_rad)
