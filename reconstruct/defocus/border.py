@@ -14,13 +14,17 @@ from scipy import fft as line_fft
 from scipy import ndimage
 
 from reconstruct.numerics import fft
+from reconstruct.numerics.background import background_level
 from reconstruct.numerics.basis import Basis
 
 COARSE_SIDE = 72
 KNOT_SPACING = 4
-ROUNDS = 8
+ROUNDS = 5
 GROUND_PERCENTILE = 15
-REACH = 3.0
+# The slope across the border is expected to be the curvature there, over this many coarse pixels.
+REACH = 2.0
+# Above 1, steep places lose their say altogether, so objects are not flattened.
+REJECTION = 1.25
 
 
 def border_swell(
@@ -44,7 +48,7 @@ def border_swell(
     # The swell has no curvature, so curvature tells objects from ground before it is known.
     structure = ndimage.gaussian_filter(_inner_curvature(coarse) ** 2, 1.5)
     nearby = np.tensordot(places, structure, 2) / places.sum(axis=(1, 2))
-    slopes = _flattening_slopes(coarse, swells, structure, (REACH / step_px) ** 2 * nearby)
+    slopes = _flattening_slopes(coarse, swells, structure, (REACH / step_px**2) ** 2 * nearby)
     return fft.idct2((along_y.T * slopes.astype(np.float32)) @ along_x * swell_per_source)
 
 
@@ -61,7 +65,8 @@ def _flattening_slopes(
     roughness = structure.astype(float)
     least = 1e-6 * roughness.mean() + 1e-30
     for _ in range(ROUNDS):
-        weights = 1 / (roughness + np.percentile(roughness, GROUND_PERCENTILE) + least)
+        ground = np.percentile(roughness, GROUND_PERCENTILE) + least
+        weights = (1 + roughness / ground) ** -REJECTION / ground
         weighted = columns * np.tile(weights.ravel(), 2)
         mix = np.linalg.solve(
             weighted @ columns.T + np.eye(len(swells)), weighted @ gradient.ravel()
@@ -93,7 +98,7 @@ def _sources(
 def _inner_curvature(image: NDArray[np.float32]) -> NDArray[np.float32]:
     """The Laplacian, less the constant left by dividing each frame by its own mean."""
     curvature = ndimage.laplace(image)
-    return curvature - np.median(curvature)
+    return curvature - background_level(curvature)
 
 
 def _taper(length: int) -> NDArray[np.float64]:

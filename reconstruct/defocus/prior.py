@@ -26,16 +26,15 @@ def prior_variances(
 
 def fit_prior(
     frequency_per_um: NDArray[np.float64],
-    variance: NDArray[np.float64],
-    shares: NDArray[np.float64],
+    power: NDArray[np.float64],
     settings: DefocusSettings,
 ) -> tuple[float, float]:
     """The feature size and phase range of the settings, or else of a specimen's own spectrum.
 
-    `variance` is that of beta on rings that hold `shares` of the coefficients. The prior matches
+    `power` is the part of the phase's variance on each ring, from zero up. The prior matches
     its total, and its median frequency: the prior has half its power below sqrt(3) / (2 pi size).
     """
-    power = np.cumsum(variance[1:] * shares[1:])
-    median_per_um = frequency_per_um[1 + np.searchsorted(power, power[-1] / 2)]
+    below = np.cumsum(power[1:])
+    median_per_um = frequency_per_um[1 + np.searchsorted(below, below[-1] / 2)]
     feature_um = settings.feature_um or float(np.sqrt(3) / (2 * np.pi * median_per_um))
-    return feature_um, settings.phase_range_rad or float(np.sqrt(12 * power[-1]))
+    return feature_um, settings.phase_range_rad or float(np.sqrt(12 * below[-1]))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from reconstruct.defocus.statistics import sample_for
 from reconstruct.numerics.basis import Basis
 
-POOR_FIT = 0.5
+POOR_FIT = 0.55
 STRONG_PHASE_RAD = 1.5
 STRAINED_FIT = 0.25
 MOST_VARIANCE_LOST = 0.15
@@ -40,7 +40,7 @@ class Fit:
         of_noise = len(noise) * sample.weight.sum()
         chance = 0.1 * of_noise + 4 * np.sqrt(2 * len(noise) * np.sum(sample.weight**2))
         beyond = max(left - of_noise - chance, 0) / max(contrast - of_noise, chance)
-        return cls(float(np.sqrt(left / contrast)) if contrast else 0.0, float(np.sqrt(beyond)))
+        return cls(float(np.sqrt(left / contrast)) if contrast else 0.0, min(beyond, 1.0) ** 0.5)
 
     def warnings(self, phase: NDArray[np.float32]) -> tuple[str, ...]:
         low, high = np.percentile(phase[::2, ::2], [0.1, 99.9])

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reconstruct.correction import correct
+from reconstruct.defocus.model import cutoff_per_um, equivalent_medium
 from reconstruct.defocus.settings import DefocusSettings
 from reconstruct.errors import InputError
 from reconstruct.measurement import Measurement
@@ -13,6 +14,8 @@ from reconstruct.numerics.noise import noise_sigma
 
 # Even a noiseless frame is not trusted beyond this share of its mean.
 LEAST_NOISE = 1e-5
+# Planes are one if they differ by less than this lag at the highest frequency.
+SAME_PLANE_RAD = 0.03
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,9 @@ def prepare(measurement: Measurement, settings: DefocusSettings) -> Stack:
     """
     z_um = _checked_planes(settings, len(measurement.frames))
     corrected = correct(measurement, settings)
-    planes, first, plane_of = np.unique(z_um, return_index=True, return_inverse=True)
+    planes, first, plane_of = np.unique(
+        _snapped(z_um, settings), return_index=True, return_inverse=True
+    )
     contrast, trusted = corrected.intensity[first], corrected.trusted[first]
     for frame in np.setdiff1d(np.arange(len(z_um)), first):
         contrast[plane_of[frame]] += corrected.intensity[frame]
@@ -88,6 +93,19 @@ def contrast_noise(
     electrons = float(counts) * gain
     variance = electrons + frames * (settings.read_noise_e**2 + gain**2 / 12)
     return max(variance**0.5 / electrons, LEAST_NOISE)
+
+
+def _snapped(z_um: NDArray[np.float64], settings: DefocusSettings) -> NDArray[np.float64]:
+    """Give one z to frames that differ only by a stage's jitter, and zero to those in focus."""
+    index, distance_per_z = equivalent_medium(settings)
+    highest_per_um = min(cutoff_per_um(settings), 0.5 / settings.specimen_pixel_um)
+    wavelength_um = settings.require("wavelength_nm") * 1e-3 / index
+    lag_per_um = np.pi * wavelength_um * distance_per_z * highest_per_um**2
+    tolerance_um = min(SAME_PLANE_RAD / lag_per_um, 0.005 * np.ptp(z_um))
+    rising = np.sort(z_um)
+    plane_of = np.searchsorted(rising[1:][np.diff(rising) > tolerance_um], z_um, side="right")
+    planes = np.bincount(plane_of, z_um) / np.bincount(plane_of)
+    return np.where(np.abs(planes) > tolerance_um, planes, 0)[plane_of]
 
 
 def _checked_planes(settings: DefocusSettings, frames: int) -> NDArray[np.float64]:

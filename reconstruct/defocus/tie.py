@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from reconstruct.defocus.model import cutoff_per_um, equivalent_medium
 from reconstruct.defocus.settings import DefocusSettings
 from reconstruct.defocus.stack import Stack
+from reconstruct.defocus.wiener import ALPHA, BETA
 from reconstruct.errors import InputError
 
 GP_BINS = 100
-GP_NOISE_RATIO = 1e-4
+GP_NOISE_RATIO = 1e-6
 GP_HEADROOM = 1.2
 
 
@@ -20,11 +21,11 @@ def tie_gains(
     stack: Stack,
     settings: DefocusSettings,
     frequency_per_um: NDArray[np.float64],
-    phase_variance: NDArray[np.float64],
+    prior: NDArray[np.float64],
 ) -> NDArray[np.float64]:
     """The `(2, plane, frequency)` gains of `tie` or `gp-tie`, whichever the settings name.
 
-    The inverse Laplacian is damped where its noise would exceed `phase_variance`.
+    Each is damped where its noise would exceed the `(2, frequency)` variances of the `prior`.
     """
     if len(stack.z_um) < 2:
         raise InputError(
@@ -38,11 +39,11 @@ def tie_gains(
     else:
         value, derivative = _gaussian_process(stack.z_um, stack.noise, cycles_per_z)
     laplacian = 4 * np.pi * cycles_per_z
-    damping = stack.noise**2 @ derivative**2 / phase_variance + 1e-30
+    damping = stack.noise**2 @ derivative**2 / prior[BETA] + 1e-30
     passed = (frequency_per_um > 0) & (frequency_per_um <= cutoff_per_um(settings))
-    return np.stack(
-        [value / 2 * passed, derivative * passed * laplacian / (laplacian**2 + damping)]
-    )
+    to_alpha = 2 * value / (4 + stack.noise**2 @ value**2 / prior[ALPHA])
+    to_beta = derivative * laplacian / (laplacian**2 + damping)
+    return np.stack([to_alpha, to_beta]) * passed
 
 
 def _finite_difference(z_um: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,7 +1,7 @@
 """The 2 x 2 Wiener filter of SMaRT (2018), which is its best reconstruction for given planes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,24 +34,11 @@ class RadialFilter:
     basis: Basis
     gains: NDArray[np.float64]
 
-    def apply(self, contrast: NDArray[np.float32]) -> NDArray[np.float32]:
-        """Beta from `(plane, y, x)` frames, at one transform each and one more."""
+    def apply(self, spectra: Iterable[NDArray[np.float32]], part: int) -> NDArray[np.float32]:
+        """The map of ALPHA or BETA, from each plane's contrast as `basis.forward` gives it."""
         total = np.zeros(self.basis.rings.shape, np.float32)
-        for frame, gain in zip(contrast, self._beta_gains, strict=True):
-            spectrum = self.basis.forward(frame)
-            spectrum *= gain
-            total += spectrum
-        return self.basis.inverse(total)
-
-    def combine(self, spectra: list[NDArray[np.float32]], part: int) -> NDArray[np.float32]:
-        """The map of ALPHA or BETA, from frames that are already transformed."""
-        total = np.zeros_like(spectra[0])
         for spectrum, table in zip(spectra, self.gains[part], strict=True):
             term = self.basis.spread(table)
             term *= spectrum
             total += term
         return self.basis.inverse(total)
-
-    @cached_property
-    def _beta_gains(self) -> list[NDArray[np.float32]]:
-        return [self.basis.spread(table) for table in self.gains[BETA]]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAD_PER_SIGMA = 0.6744897502
-MOST_ROWS = 192
+MOST_ROWS = 128
 
 
 def noise_sigma(image: NDArray[Any]) -> float:
@@ -15,8 +15,8 @@ def noise_sigma(image: NDArray[Any]) -> float:
     Third differences along both axes leave little but noise, and their median ignores edges. Detail
     at the scale of a pixel over most of the field reads as noise.
     """
-    first = max(len(image) - MOST_ROWS, 0) // 2
-    rows = image[first : first + MOST_ROWS].astype(np.float32)
-    detail = np.abs(np.diff(np.diff(rows, 3, axis=0), 3, axis=1))
+    starts = np.arange(0, len(image) - 3, len(image) // MOST_ROWS + 1)
+    strips = image[starts + np.arange(4)[:, np.newaxis]].astype(np.float32)
+    detail = np.abs(np.diff(np.diff(strips, 3, axis=0), 3, axis=2))
     gain = 20  # The norm of (1, -3, 3, -1), once for each axis.
     return float(np.median(detail)) / MAD_PER_SIGMA / gain

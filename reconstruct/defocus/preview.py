@@ -1,0 +1,104 @@
+"""Phase while a stack is still arriving."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.correction import correct
+from reconstruct.defocus.alignment import moved_back, px_per_mrad_um
+from reconstruct.defocus.linear import phase_and_absorption, transfer_table, with_stated_prior
+from reconstruct.defocus.settings import DefocusSettings
+from reconstruct.defocus.solving import as_result
+from reconstruct.defocus.stack import Estimate, contrast_noise
+from reconstruct.defocus.statistics import learn_variances, sample_for
+from reconstruct.defocus.wiener import ALPHA, BETA, RadialFilter, posterior
+from reconstruct.errors import InputError
+from reconstruct.measurement import Measurement
+from reconstruct.numerics.basis import Basis, basis_for
+from reconstruct.result import Result
+from reconstruct.settings import Settings
+
+
+class DefocusPreview:
+    """The Wiener filter from running sums, in memory that does not grow with the frames.
+
+    Frames are weighed by their noise as they arrive. The full solver also weighs each plane by how
+    well it fits, and finds the tilt, which both need the whole stack.
+    """
+
+    def __init__(
+        self, settings: Settings, flat: NDArray[Any] | None, dark: NDArray[Any] | None
+    ) -> None:
+        self._settings = DefocusSettings(**settings.given() | {"solver": "smart"})
+        self._flat, self._dark = (
+            None if stack is None else np.mean(np.array(stack, ndmin=3), axis=0, keepdims=True)
+            for stack in (flat, dark)
+        )
+        self._sums: _Sums | None = None
+        self._planes: set[float] = set()
+        self._warnings: tuple[str, ...] = ()
+
+    def add(self, frame: NDArray[Any], readbacks: Mapping[str, float]) -> None:
+        """Fold in a frame taken at `readbacks["z_um"]`. Its own mean gives its exposure."""
+        settings, z_um = self._settings, float(readbacks["z_um"])
+        sums = self._sums or _Sums(basis_for(frame.shape, settings.periodic))
+        if frame.shape != sums.basis.shape:
+            raise InputError("the frames differ in size: keep the camera's region and binning")
+        taken = Measurement(frame[np.newaxis], flat=self._flat, dark=self._dark)
+        corrected = correct(taken, settings)
+        counts = corrected.intensity.mean()
+        contrast = corrected.intensity[0] / counts - 1
+        noise = contrast_noise(contrast, counts, 1, settings)
+        if settings.tilt_mrad and any(settings.tilt_mrad):
+            shift_px = np.multiply(settings.tilt_mrad, px_per_mrad_um(settings) * z_um)
+            contrast = moved_back(contrast, shift_px)
+        sums.add(contrast / noise, transfer_table(settings, sums.basis, (z_um,))[:, 0] / noise)
+        sums.trusted &= corrected.trusted[0]
+        self._sums = sums
+        self._planes.add(z_um)
+        self._warnings = corrected.warnings or self._warnings
+
+    def result(self) -> Result | None:
+        """The map so far, or None until two planes have been seen."""
+        if self._sums is None or len(self._planes) < 2:
+            return None
+        basis, alike = self._sums.basis, np.ones(2)
+        spectra, transfer = self._sums.as_two_planes()
+        prior, errors = learn_variances(
+            sample_for(basis).of(spectra), basis, transfer, alike, alike
+        )
+        gains, _ = posterior(transfer, errors, with_stated_prior(prior, basis, self._settings))
+        response = np.sum(gains[BETA] * transfer[BETA], axis=0)
+        phase, absorption = phase_and_absorption(RadialFilter(basis, gains), spectra, response)
+        estimate = Estimate(phase, absorption, None, {})
+        return as_result(estimate, self._sums.trusted.copy(), self._settings, self._warnings, {})
+
+
+class _Sums:
+    """The two sides of the normal equations, `P^T P` by ring and `P^T y` by coefficient."""
+
+    def __init__(self, basis: Basis) -> None:
+        self.basis = basis
+        self.trusted = np.ones(basis.shape, np.bool_)
+        self._normal = np.zeros((2, 2, len(basis.radii)))
+        self._projected = np.zeros((2, *basis.rings.shape))
+
+    def add(self, contrast: NDArray[np.float32], transfer: NDArray[np.float64]) -> None:
+        """Both are in units of the frame's noise; `transfer` is `(2, ring)`."""
+        self._normal += transfer[:, np.newaxis] * transfer
+        self._projected += transfer.take(self.basis.rings, axis=1) * self.basis.forward(contrast)
+
+    def as_two_planes(self) -> tuple[list[NDArray[np.float32]], NDArray[np.float64]]:
+        """Spectra and transfer functions of two planes of unit noise that have these sums."""
+        (aa, ab), (_, bb) = self._normal
+        least = 1e-9 * (aa + bb) + 1e-30
+        first = np.sqrt(aa + least)
+        shared = ab / first
+        second = np.sqrt(np.maximum(bb - shared**2, 0) + least)
+        rings = self.basis.rings
+        one = self._projected[ALPHA] / first[rings]
+        other = (self._projected[BETA] - shared[rings] * one) / second[rings]
+        transfer = np.array([[first, np.zeros_like(first)], [shared, second]]) * (aa + bb > 0)
+        return [one.astype(np.float32), other.astype(np.float32)], transfer

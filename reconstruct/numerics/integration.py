@@ -1,0 +1,28 @@
+"""A map from its slopes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.numerics.basis import Basis
+
+
+def differences(
+    image: NDArray[np.float32], basis: Basis
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """The steps to the next row and column. The last wrap round if periodic, and are else zero."""
+    beyond = 0 if basis.periodic else -1
+    along_y, along_x = (
+        np.diff(image, axis=axis, append=image.take([beyond], axis)) for axis in (0, 1)
+    )
+    return along_y, along_x
+
+
+def integrate(
+    along_y: NDArray[np.float32], along_x: NDArray[np.float32], basis: Basis
+) -> NDArray[np.float32]:
+    """The zero-mean map whose `differences` are nearest to these, by least squares."""
+    convergence = np.roll(along_y, 1, 0) - along_y + np.roll(along_x, 1, 1) - along_x
+    fy, fx = (4 * np.sin(np.pi * axis).astype(np.float32) ** 2 for axis in basis.frequencies)
+    laplacian = fy + fx
+    laplacian[laplacian == 0] = np.inf
+    return basis.inverse(basis.forward(convergence) / laplacian)
