@@ -13,6 +13,8 @@ from scipy import ndimage
 from reconstruct.defocus.model import equivalent_medium
 from reconstruct.defocus.nonlinear_fit import fit
 from reconstruct.defocus.nonlinear_model import Array, PerPlane, StackModel
+from reconstruct.defocus.nonlinear_prior import SlopePrior
+from reconstruct.defocus.nonlinear_quality import judged
 from reconstruct.defocus.settings import DefocusSettings
 from reconstruct.defocus.stack import Estimate, Stack
 from reconstruct.numerics.fft import Shape, fast_length
@@ -22,80 +24,92 @@ from reconstruct.progress import Progress
 Planes = NDArray[np.bool_]
 
 COARSEST_SIDE_PX = 32
-MOST_BINNING = 4
-ITERATIONS = {1: 8, 2: 25, 4: 60}
-"""For each fit, by binning. Fine detail converges in a few; smooth shapes need the many."""
-ROUNDS = 2
+# For each fit, coarsest level first: smooth shapes need many, and fine detail few.
+ITERATIONS = (80, 30, 8)
+# Each round learns the prior and the planes' weights anew.
+FIRST_ROUNDS, LATER_ROUNDS = 3, 1
 REACH_GROWTH = 3.0
+# Ratios of error variance: of a new plane to the others, and of the others to their former selves.
+OUTLIER_VARIANCE, MOST_HARM = 4.0, 2.0
 # Of log amplitude and phase, per pixel. Generous, since a prior that starts too tight stays so.
 FIRST_SLOPES = (0.02, 0.12)
 # No frame is trusted beyond this share of its contrast, nor beyond this share of its mean.
-MODEL_ERROR, LEAST_ERROR = 0.02, 1e-4
+MODEL_ERROR, LEAST_ERROR = 0.05, 1e-4
 
 
 def solve_nonlinear(stack: Stack, settings: DefocusSettings, progress: Progress) -> Estimate:
-    binnings = _binnings(stack.shape, settings.periodic)
-    grid = _extended_grid(stack, settings, binnings[0])
-    search = _Search(StackModel(stack, settings, grid, binnings[0]), progress, len(binnings))
-    distance = np.abs(stack.z_um)
-    used = np.zeros(len(distance), np.bool_)
-    for binning in binnings:
-        if binning != binnings[0]:
+    """Fit phase and absorption to every plane that the model can explain."""
+    coarsest, *finer = binnings = _binnings(stack.shape, settings.periodic)
+    grid = _extended_grid(stack, settings, coarsest)
+    model = StackModel(stack, settings, grid, coarsest)
+    find_wavefront = settings.tilt_mrad is None and not settings.periodic
+    search = _Search(model, find_wavefront, progress, len(binnings))
+    used = np.zeros(len(stack.z_um), np.bool_)
+    for binning, iterations in zip(binnings, ITERATIONS, strict=False):
+        if binning in finer:
             search.refine(StackModel(stack, settings, grid, binning))
-        iterations = ITERATIONS[binning if len(binnings) > 2 else 2 * binning]
-        if used.any():
             search.descend(used, iterations)
-        for group in _outwards(distance, ~used):
+        for group in _outwards(np.abs(stack.z_um), ~used):
             used = search.admit(used, group, iterations)
-        for _ in range(ROUNDS + (binning == binnings[0]) - (binning != binnings[0])):
-            search.learn_slopes()
+        for _ in range(LATER_ROUNDS if binning in finer else FIRST_ROUNDS):
+            search.learn_prior()
             search.descend(used, iterations)
     progress(search.steps, search.steps, None)
-    return _estimate(search, stack.z_um, used)
+
+    log_amplitude, phase = search.seen()
+    search.learn_prior()
+    misfit, details, warnings = judged(stack, settings, used, search.residual)
+    details["evaluations"] = search.evaluations
+    return Estimate(phase - search.prior.wavefront, -log_amplitude, misfit, details, warnings)
 
 
 class _Search:
     """The specimen found so far, with what it leaves unexplained in each plane."""
 
-    def __init__(self, model: StackModel, progress: Progress, levels: int) -> None:
+    def __init__(
+        self, model: StackModel, find_wavefront: bool, progress: Progress, levels: int
+    ) -> None:
         self.model = model
         self.specimen = np.zeros((2, *model.grid), np.float32)
         self.residual = model.contrast
         self.evaluations = 0
         self.steps = 100 * levels
-        self._slopes = np.array(FIRST_SLOPES)
+        slopes = np.array(FIRST_SLOPES, np.float32).reshape(2, 1, 1)
+        self.prior = SlopePrior(slopes, np.zeros_like(self.seen()[1]))
+        self._find_wavefront = find_wavefront
         self._progress = progress
         self._level = self._iterations = 0
 
     def descend(self, planes: Planes, iterations: int) -> None:
         """Fit `planes`, each trusted as far as it has been explained."""
         weights = planes / self._error_variances()
-        found = fit(self.model, self.specimen, weights, self._slopes, iterations, self._report)
+        found = fit(self.model, self.specimen, weights, self.prior, iterations, self._report)
         self.specimen = found.point
         self.residual = self.model.residual_variances(found.point)
         self.evaluations += found.evaluations
 
     def admit(self, used: Planes, group: Planes, iterations: int) -> Planes:
-        """Fit `group` too, and undo that if it holds planes which the model cannot explain."""
-        before = self.specimen, self.residual
+        """The planes in use, with those of `group` that can be explained at no cost to the rest."""
+        before, errors_before = (self.specimen, self.residual), self._error_variances()
         self.descend(used | group, iterations)
         if not used.any():
             self.descend(group, iterations)
             return group
         errors = self._error_variances()
         unexplained = self.residual - self.model.noise > self.model.contrast / 2
-        failed = group & unexplained & (errors > 4 * np.median(errors[used]))
-        if failed.any():
-            self.specimen, self.residual = before
-            if (group & ~failed).any():
-                self.descend(used | group & ~failed, iterations)
-        return used | group & ~failed
+        stands_out = errors > OUTLIER_VARIANCE * np.median(errors[used])
+        harms = np.log(errors / errors_before)[used].mean() > math.log(MOST_HARM)
+        if not harms and not np.any(group & unexplained & stands_out):
+            return used | group
+        self.specimen, self.residual = before
+        if group.sum() > 1:  # One false plane can spoil a true one, so try each, likeliest first.
+            order = np.argsort(errors_before / (self.model.contrast + LEAST_ERROR**2))
+            for plane in order[group[order]]:
+                used = self.admit(used, np.arange(len(used)) == plane, iterations)
+        return used
 
-    def learn_slopes(self) -> None:
-        """Take the prior's scales from the specimen itself."""
-        slopes = np.array([np.hypot(*np.gradient(map_)).mean() for map_ in self.seen()])
-        self._slopes = np.maximum(slopes, self._slopes / 4)
-        self._slopes[0] = max(self._slopes[0], 0.03 * self._slopes[1])
+    def learn_prior(self) -> None:
+        self.prior = self.prior.learnt_from(self.seen(), find_wavefront=self._find_wavefront)
 
     def refine(self, model: StackModel) -> None:
         """Go on with pixels of half the size."""
@@ -104,7 +118,7 @@ class _Search:
         )
         self.model = model
         self.residual = model.residual_variances(self.specimen)
-        self._slopes /= 2
+        self.learn_prior()
         self._level, self._iterations = self._level + 1, 0
 
     def seen(self) -> Array:
@@ -156,18 +170,3 @@ def _outwards(distance: PerPlane, waiting: Planes) -> list[Planes]:
         waiting = waiting & ~groups[-1]
         reach *= REACH_GROWTH
     return groups
-
-
-def _estimate(search: _Search, z_um: PerPlane, used: Planes) -> Estimate:
-    log_amplitude, phase = search.seen()
-    # Over every plane, so that leaving one out cannot flatter the fit.
-    misfit = math.sqrt(search.residual.sum() / (search.model.contrast.sum() + LEAST_ERROR**2))
-    left_out = z_um[~used].tolist()
-    warnings = []
-    if left_out:
-        warnings.append(
-            f"The planes at z = {', '.join(f'{z:g}' for z in left_out)} um were left out, as the "
-            "model could not explain them: check --z-um and --illumination-na, and look for drift."
-        )
-    details: dict[str, object] = {"left_out_z_um": left_out, "evaluations": search.evaluations}
-    return Estimate(phase.copy(), -log_amplitude, misfit, details, tuple(warnings))

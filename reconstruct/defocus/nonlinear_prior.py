@@ -1,0 +1,88 @@
+"""The nonlinear solver's prior: most slopes are small, and a few are large.
+
+Frames hardly constrain the smoothest shapes, least of all near the border. A heavy-tailed prior on
+the slope settles them by keeping empty ground flat, while it barely lowers a cell.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float32]
+
+PRIOR_WEIGHT = 0.8
+# Below this share of the typical slope the prior is quadratic, so that it has a gradient at zero.
+ROUNDING = 0.15
+# One round may tighten the prior only so much, or a specimen not yet found would be erased.
+MOST_TIGHTENING = 4.0
+LEAST_ABSORPTION_PER_PHASE = 0.03
+# There is empty ground if a quarter of the slopes are below this share of their mean.
+GROUND_SLOPE = 0.3
+GROUND_SAMPLES = 20_000
+
+
+@dataclass(frozen=True)
+class SlopePrior:
+    """What is expected of the `(2, y, x)` log amplitude and phase.
+
+    Attributes:
+        typical: `(2, 1, 1)`, the mean size of each map's slope, per pixel.
+        wavefront: `(y, x)`, the phase of the light itself, over the part that the camera sees.
+    """
+
+    typical: Array
+    wavefront: Array
+
+    def learnt_from(self, seen: Array, *, find_wavefront: bool) -> "SlopePrior":
+        """The prior that suits the specimen found so far."""
+        wavefront = _wavefront(seen[1]) if find_wavefront else np.zeros_like(seen[1])
+        typical = np.array([_mean_slope(seen[0]), _mean_slope(seen[1] - wavefront)], np.float32)
+        typical = np.maximum(typical.reshape(2, 1, 1), self.typical / MOST_TIGHTENING)
+        typical[0] = np.maximum(typical[0], LEAST_ABSORPTION_PER_PHASE * typical[1])
+        return SlopePrior(typical, wavefront)
+
+    def cost(self, specimen: Array, weights: Array) -> tuple[float, Array]:
+        """The weighted sum of `log(1 + w |slope| / typical)`, rounded at zero, and its gradient."""
+        down = np.roll(specimen, -1, axis=1) - specimen
+        across = np.roll(specimen, -1, axis=2) - specimen
+        rows, columns = self.wavefront.shape
+        down[1, : rows - 1, :columns] -= np.diff(self.wavefront, axis=0)
+        across[1, :rows, : columns - 1] -= np.diff(self.wavefront, axis=1)
+        steepness = np.sqrt((down**2 + across**2) / self.typical**2 + ROUNDING**2)
+        tail = 1 + PRIOR_WEIGHT * (steepness - ROUNDING)
+        pull = PRIOR_WEIGHT / self.typical**2 * weights / (tail * steepness)
+        down *= pull
+        across *= pull
+        gradient = np.roll(down, 1, axis=1) - down + np.roll(across, 1, axis=2) - across
+        return float(np.sum(weights * np.log(tail), dtype=np.float64)), gradient
+
+    def stiffness(self) -> Array:
+        """The cost's curvature per unit of squared slope, where half the field is flat."""
+        return PRIOR_WEIGHT / (2 * ROUNDING * self.typical**2)
+
+
+def _mean_slope(image: Array) -> float:
+    return float(np.hypot(*np.gradient(image)).mean())
+
+
+def _wavefront(phase: Array) -> Array:
+    """The tilt and curvature that flatten the empty ground, or zero if there is no such ground.
+
+    A tilt or divergence of the light too slight to see in the frames still reads as a radian or so.
+    """
+    y, x = np.indices(phase.shape) / max(phase.shape) - 0.5
+    shapes = np.stack([y, x, y**2 + x**2])
+    every = phase.size // GROUND_SAMPLES | 1
+    design = np.reshape(np.gradient(shapes, axis=(1, 2)), (2, len(shapes), -1))[..., ::every]
+    left = slopes = np.reshape(np.gradient(phase), (2, -1))[:, ::every].astype(float)
+    for _ in range(10):  # Least squares that ignores ever more of what is not ground.
+        squared = np.sum(left**2, axis=0)
+        weighted = design / (squared + np.percentile(squared, 25) + 1e-16)
+        mix = np.linalg.solve(
+            np.einsum("aip,ajp->ij", weighted, design), np.einsum("aip,ap->i", weighted, slopes)
+        )
+        left = slopes - mix @ design
+    size = np.hypot(*left)
+    has_ground = np.percentile(size, 25) < GROUND_SLOPE * size.mean()
+    return np.tensordot(mix * has_ground, shapes, 1).astype(np.float32)
