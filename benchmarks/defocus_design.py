@@ -4,12 +4,14 @@ import time
 
 import numpy as np
 
-from benchmarks.harness import print_table
+import reconstruct
+from benchmarks.harness import print_table, relative_error
 from reconstruct.defocus.design import design_stack, evaluate_stack
 from reconstruct.defocus.design.designer import pose_problem
 from reconstruct.defocus.design.exposures import optimise_exposures
 from reconstruct.defocus.design.proximal import optimise_filter
 from reconstruct.defocus.settings import DefocusSettings
+from simulators import Cells, Optics, WaveOptics
 
 SHAPE = (1001, 1001)
 # The paper gives no bandwidth: 18 nm is assumed for its amber LED.
@@ -86,6 +88,28 @@ def compare_stacks():
     )
 
 
+def try_defaults(shape=(320, 320), electrons_per_s=2e5):
+    """Cells of 0.6 rad, some across the border, by full wave optics with shot noise."""
+    rows = []
+    light = {"wavelength_nm": 530, "bandwidth_nm": 20, "electrons_per_s": electrons_per_s}
+    for magnification, na in ((4, 0.1), (10, 0.25), (20, 0.4), (60, 0.9)):
+        lens = {"magnification": magnification, "na": na, "illumination_na": na / 20}
+        rig = light | lens | {"pixel_um": 6.5, "medium_index": 1.33}
+        design = design_stack(DefocusSettings(**rig), shape)
+        errors = []
+        for seed in range(3):
+            microscope = WaveOptics(Optics(**rig), Cells(), shape, seed)
+            planes = zip(design.z_um, design.exposure_s, strict=True)
+            electrons = [microscope.intensity(z) * s * electrons_per_s for z, s in planes]
+            frames = np.random.default_rng(seed).poisson(electrons)
+            result = reconstruct.solve("defocus", frames, z_um=design.z_um, **rig)
+            errors.append(relative_error(result.map, microscope.phase_rad()))
+        span_um = design.settings.z_max_um
+        rows.append([f"{magnification}x, NA {na}", len(design.z_um), span_um, np.mean(errors)])
+    print_table("Default designs", ["objective", "planes", "z max um", "relative error"], rows)
+
+
 if __name__ == "__main__":
+    try_defaults()
     compare_stacks()
     race()

@@ -65,7 +65,7 @@ def prox_squared_sum_of_norms(groups: Floats, strength: float) -> Floats:
     norms = _plane_norms(groups)
     descending = np.sort(norms)[::-1]
     thresholds = np.cumsum(descending) / (1 / strength + np.arange(1, len(norms) + 1))
-    threshold = thresholds[max(np.count_nonzero(descending > thresholds), 1) - 1]
+    threshold = thresholds[max(int(np.sum(descending > thresholds)), 1) - 1]
     return groups * (np.maximum(norms - threshold, 0) / np.maximum(norms, 1e-300))
 
 
