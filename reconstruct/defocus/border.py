@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft as line_fft
 from scipy import ndimage
 
 from reconstruct.numerics import fft
@@ -39,7 +38,7 @@ def border_swell(
     swell_per_source = basis.spread(response) / curvature
 
     taper = np.outer(_taper(rows), _taper(columns)).astype(np.float32)
-    coarse = fft.idct2(fft.dct2(phase)[:rows, :columns] * taper)
+    coarse = fft.idct2(basis.forward(phase)[:rows, :columns] * taper)
     along_y, along_x = _sources(phase.shape, (rows, columns))
     sources = along_y[:, :rows, np.newaxis] * along_x[:, np.newaxis, :columns] * taper
     swells = fft.idct2(sources * swell_per_source[:rows, :columns])
@@ -90,7 +89,8 @@ def _sources(
             factors[axis].append(triangles)
             factors[1 - axis].append(np.tile(np.arange(across) == edge, (knots, 1)))
     along_y, along_x = (
-        line_fft.dct(np.concatenate(factor, dtype=np.float32), norm="ortho") for factor in factors
+        fft.dct2(np.concatenate(factor, dtype=np.float32)[:, np.newaxis])[:, 0]
+        for factor in factors
     )
     return along_y, along_x
 

@@ -53,11 +53,13 @@ def transfer_functions(
     source = min(settings.illumination_na / index, pupil)
     spread = settings.bandwidth_nm / FWHM_PER_SIGMA / wavelength_nm
 
-    passed = frequency <= cutoff_per_um(settings)
-    sine = frequency[passed] * wavelength_um
-    average = _over_small_source if source <= SMALL_SOURCE * pupil else _over_wide_source
+    sine = frequency * wavelength_um
+    whole = (sine <= pupil - source) & (source <= SMALL_SOURCE * pupil)
+    rest = (sine < pupil + source) & ~whole
     table = np.zeros((len(path_rad), len(frequency), 2))
-    table[:, passed] = average(path_rad[:, np.newaxis], sine, source, pupil, spread)
+    table[:, whole] = _in_closed_form(path_rad[:, np.newaxis], sine[whole], source, spread)
+    if rest.any():
+        table[:, rest] = _by_quadrature(path_rad[:, np.newaxis], sine[rest], source, pupil, spread)
     return table * 2 * np.sinc(frequency * settings.specimen_pixel_um)[:, np.newaxis]
 
 
@@ -65,28 +67,21 @@ def _aperture(settings: DefocusSettings) -> float:
     return min(settings.na or settings.medium_index, equivalent_medium(settings)[0])
 
 
-def _over_small_source(
-    path_rad: NDArray[np.float64],
-    sine: NDArray[np.float64],
-    source: float,
-    pupil: float,
-    spread: float,
+def _in_closed_form(
+    path_rad: NDArray[np.float64], sine: NDArray[np.float64], source: float, spread: float
 ) -> NDArray[np.float64]:
-    """The mean cosine and sine of the lag between the two rays, where it is linear in the source.
+    """The mean cosine and sine of the lag between the two rays, for a small, unclipped source.
 
-    `sine`, `source` and `pupil` are sines of angles; `spread` is the relative rms bandwidth.
+    `sine` and `source` are sines of angles; `spread` is the relative rms bandwidth.
     """
     cosine = _cosine(sine**2)
     lag_rad = path_rad * (1 - cosine)
     blur = np.abs(path_rad) * source * sine / cosine + 1e-9
     envelope = 2 * j1(blur) / blur * np.exp(-0.5 * (lag_rad * spread / cosine) ** 2)
-    if source:
-        edge = np.clip((sine - pupil) / source, -1, 1)
-        envelope *= (np.arccos(edge) - edge * np.sqrt(1 - edge**2)) / np.pi
     return np.stack([envelope * np.cos(lag_rad), envelope * np.sin(lag_rad)], axis=-1)
 
 
-def _over_wide_source(
+def _by_quadrature(
     path_rad: NDArray[np.float64],
     sine: NDArray[np.float64],
     source: float,

@@ -34,7 +34,7 @@ class Sample:
 
     def of(self, spectra: list[NDArray[np.float32]]) -> NDArray[np.float64]:
         """The `(plane, coefficient)` values."""
-        return np.array([spectrum.take(self.index) for spectrum in spectra], dtype=float)
+        return np.array([spectrum.flat[self.index] for spectrum in spectra], dtype=float)
 
     def sums(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Totals by band, along the last axis."""
