@@ -155,7 +155,7 @@ def _robust_fit(
         fit = np.linalg.lstsq(design * scale, steps_px * scale)[0]
         miss_px = np.linalg.norm(steps_px - design @ fit, axis=1)
         scale = np.sqrt(weights / (miss_px + 0.05))[:, np.newaxis]
-    return fit
+    return np.asarray(fit, dtype=float)
 
 
 def _misfits(

@@ -31,7 +31,9 @@ def border_swell(
 ) -> NDArray[np.float32]:
     """What to subtract from `phase`, made by a filter with this `response` over `basis.radii`."""
     step_px = max(np.sqrt(phase.size) / COARSE_SIDE, 1)
-    rows, columns = (min(max(round(side / step_px), 8), side) for side in phase.shape)
+    rows, columns = (
+        min(max(round(side / step_px), 8), side, 3 * COARSE_SIDE) for side in phase.shape
+    )
     fy, fx = basis.frequencies
     curvature = ((2 * np.pi) ** 2 * (fy**2 + fx**2)).astype(np.float32)
     curvature[0, 0] = np.inf
@@ -58,9 +60,9 @@ def _flattening_slopes(
     variances: NDArray[np.float32],
 ) -> NDArray[np.float64]:
     """Reweighted least squares for the mix of `swells` that leaves the sparsest gradient."""
-    columns = np.stack(np.gradient(swells, axis=(1, 2)), axis=1).reshape(len(swells), -1)
-    columns = columns * np.sqrt(variances, dtype=float)[:, np.newaxis]
-    gradient = np.stack(np.gradient(image)).astype(float)
+    columns = np.stack([np.gradient(swells, axis=axis) for axis in (1, 2)], axis=1)
+    columns = columns.reshape(len(swells), -1) * np.sqrt(variances, dtype=float)[:, np.newaxis]
+    gradient = np.array(np.gradient(image), dtype=float)
     roughness = structure.astype(float)
     least = 1e-6 * roughness.mean() + 1e-30
     for _ in range(ROUNDS):

@@ -89,7 +89,7 @@ def phase_and_absorption(
     along_y, along_x = differences(phase, basis)
     along_y *= 2 / (intensity + np.roll(intensity, -1, 0))
     along_x *= 2 / (intensity + np.roll(intensity, -1, 1))
-    return integrate(along_y, along_x, basis), -0.5 * np.log(intensity)
+    return integrate(along_y, along_x, basis), np.log(intensity) * np.float32(-0.5)
 
 
 @lru_cache(maxsize=4)

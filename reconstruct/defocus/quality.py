@@ -77,6 +77,6 @@ def low_frequency_report(
     if lost < MOST_VARIANCE_LOST or period_px > min(basis.shape):
         return period_um, ()
     return period_um, (
-        f"These planes cannot carry low frequencies: periods beyond {period_um:.3g} um are lost, so "
-        "wide objects read low. Add planes farther from focus, or use more light.",
+        f"These planes cannot carry low frequencies: periods beyond {period_um:.3g} um are lost, "
+        "so wide objects read low. Add planes farther from focus, or use more light.",
     )
