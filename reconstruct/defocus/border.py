@@ -47,7 +47,10 @@ def border_swell(
     places = np.maximum(fft.idct2(sources), 0) ** 2
 
     # The swell has no curvature, so curvature tells objects from ground before it is known.
-    structure = ndimage.gaussian_filter(_inner_curvature(coarse) ** 2, 1.5)
+    # Dividing each frame by its own mean leaves a constant curvature, which is no object either.
+    laplacian = ndimage.laplace(coarse)
+    structure = ndimage.gaussian_filter((laplacian - background_level(laplacian)) ** 2, 1.5)
+    structure = np.minimum(structure, ndimage.gaussian_filter(laplacian**2, 1.5))
     nearby = np.tensordot(places, structure, 2) / places.sum(axis=(1, 2))
     slopes = _flattening_slopes(coarse, swells, structure, (REACH / step_px**2) ** 2 * nearby)
     return fft.idct2((along_y.T * slopes.astype(np.float32)) @ along_x * swell_per_source)
@@ -95,12 +98,6 @@ def _sources(
         for factor in factors
     )
     return along_y, along_x
-
-
-def _inner_curvature(image: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The Laplacian, less the constant left by dividing each frame by its own mean."""
-    curvature = ndimage.laplace(image)
-    return curvature - background_level(curvature)
 
 
 def _taper(length: int) -> NDArray[np.float64]:

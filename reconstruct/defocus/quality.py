@@ -11,7 +11,7 @@ from reconstruct.numerics.basis import Basis
 POOR_FIT = 0.55
 STRONG_PHASE_RAD = 1.5
 STRAINED_FIT = 0.25
-MOST_VARIANCE_LOST = 0.15
+MOST_VARIANCE_LOST = 0.1
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,9 @@ def low_frequency_report(
         )
     period_px = 1 / basis.radii[carried[0]]
     power = variance * basis.ring_shares * present
-    lost = np.sum((power * (1 - response) ** 2)[: carried[0]]) / power.sum()
+    lost = np.sum((power * (1 - response) ** 2)[: np.argmax(response)]) / power.sum()
     period_um = float(period_px * pixel_um)
-    if lost < MOST_VARIANCE_LOST or period_px > min(basis.shape):
+    if lost < MOST_VARIANCE_LOST:
         return period_um, ()
     return period_um, (
         f"These planes cannot carry low frequencies: periods beyond {period_um:.3g} um are lost, "
