@@ -109,7 +109,8 @@ class _Search:
         return used
 
     def learn_prior(self) -> None:
-        self.prior = self.prior.learnt_from(self.seen(), find_wavefront=self._find_wavefront)
+        noise = float(np.sum(1 / self.model.noise) ** -0.5)
+        self.prior = self.prior.learnt_from(self.seen(), noise, find_wavefront=self._find_wavefront)
 
     def refine(self, model: StackModel) -> None:
         """Go on with pixels of half the size."""

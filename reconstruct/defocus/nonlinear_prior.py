@@ -16,6 +16,8 @@ PRIOR_WEIGHT = 0.8
 ROUNDING = 0.15
 # One round may tighten the prior only so much, or a specimen not yet found would be erased.
 MOST_TIGHTENING = 4.0
+# Slopes far below the noise cannot be measured, and a prior that tight would shrink faint cells.
+LEAST_SLOPE_PER_NOISE = 0.7
 LEAST_ABSORPTION_PER_PHASE = 0.03
 # There is empty ground if a quarter of the slopes are below this share of their mean.
 GROUND_SLOPE = 0.3
@@ -34,11 +36,12 @@ class SlopePrior:
     typical: Array
     wavefront: Array
 
-    def learnt_from(self, seen: Array, *, find_wavefront: bool) -> "SlopePrior":
-        """The prior that suits the specimen found so far."""
+    def learnt_from(self, seen: Array, noise: float, *, find_wavefront: bool) -> "SlopePrior":
+        """The prior that suits the specimen found so far, and the noise of all frames together."""
         wavefront = _wavefront(seen[1]) if find_wavefront else np.zeros_like(seen[1])
         typical = np.array([_mean_slope(seen[0]), _mean_slope(seen[1] - wavefront)], np.float32)
         typical = np.maximum(typical.reshape(2, 1, 1), self.typical / MOST_TIGHTENING)
+        typical[1] = np.maximum(typical[1], LEAST_SLOPE_PER_NOISE * noise)
         typical[0] = np.maximum(typical[0], LEAST_ABSORPTION_PER_PHASE * typical[1])
         return SlopePrior(typical, wavefront)
 
