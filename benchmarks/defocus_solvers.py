@@ -36,12 +36,12 @@ BENCH = {
 }
 
 
-def photographed(microscope, z_um, exposure_s):
-    """Frames in electrons, with shot noise."""
+def photographed(microscope, z_um, exposure_s, draws=1):
+    """Stacks in electrons, one for each draw of the shot noise."""
     random = np.random.default_rng(0)
-    electrons = np.broadcast_to(exposure_s, len(z_um)) * microscope.optics.electrons_per_s
-    planes = zip(z_um, electrons, strict=True)
-    return np.array([random.poisson(microscope.intensity(z) * light) for z, light in planes])
+    electrons = np.reshape(exposure_s, (-1, 1, 1)) * microscope.optics.electrons_per_s
+    expected = np.array([microscope.intensity(z) for z in z_um]) * electrons
+    return (random.poisson(expected) for _ in range(draws))
 
 
 def sampled_within_band(star, shape):
@@ -53,8 +53,8 @@ def sampled_within_band(star, shape):
     return fft.irfft2(fft.rfft2(phase) * passed, phase.shape)[1::3, 1::3]
 
 
-def star_errors_rad(scale=1.0):
-    """The rms error of each method on the paper's star.
+def star_errors_rad(scale=1.0, draws=8):
+    """The rms error of each method on the paper's star, over `draws` of the noise.
 
     `scale` shrinks the field, the star and the reach along z. It widens the spectrum alike, so that
     the farthest planes lose as much to it.
@@ -85,9 +85,11 @@ def star_errors_rad(scale=1.0):
     }
     errors = {}
     for name, (z_um, exposure_s, changes) in methods.items():
-        frames = photographed(microscope, z_um, exposure_s)
-        result = solve("defocus", frames, z_um=z_um, **optics | changes)
-        errors[name] = float(np.std(result.map - truth))
+        variances = [
+            np.var(solve("defocus", frames, z_um=z_um, **optics | changes).map - truth)
+            for frames in photographed(microscope, z_um, exposure_s, draws)
+        ]
+        errors[name] = float(np.sqrt(np.mean(variances)))
     return errors
 
 
@@ -98,7 +100,7 @@ def cells():
     for phase_rad, attenuation in ((0.6, 0), (1.0, 0), (0.6, 0.3)):
         specimen = Cells(phase_rad=phase_rad, attenuation=attenuation)
         microscope = WaveOptics(Optics(**BENCH), specimen, shape)
-        frames = photographed(microscope, design.z_um, design.exposure_s)
+        (frames,) = photographed(microscope, design.z_um, design.exposure_s)
         choices = ({}, {"solver": "gp-tie"}, {"solver": "tie"}, {"periodic": True})
         results = [solve("defocus", frames, z_um=design.z_um, **BENCH | one) for one in choices]
         errors = [relative_error(result.map, microscope.phase_rad()) for result in results]
@@ -110,7 +112,7 @@ def cells():
 def speed():
     shape, z_um = (1024, 1024), tuple(np.linspace(-70, 70, 15))
     microscope = WaveOptics(Optics(**BENCH), Cells(), (256, 256))
-    frames = np.tile(photographed(microscope, z_um, 0.1), (1, 4, 4)).astype(np.uint16)
+    frames = np.tile(next(photographed(microscope, z_um, 0.1)), (1, 4, 4)).astype(np.uint16)
     contrast = frames.astype(np.float32)
     floor_s = fastest_s(lambda: [fft.rfft2(contrast[plane % 15]).shape for plane in range(16)])
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from reconstruct.defocus.border import border_swell
 from reconstruct.defocus.model import transfer_functions
+from reconstruct.defocus.pairs import Pairs
 from reconstruct.defocus.prior import fit_prior, prior_variances
 from reconstruct.defocus.quality import Fit, low_frequency_report
 from reconstruct.defocus.settings import DefocusSettings
@@ -26,20 +27,22 @@ def solve_linear(stack: Stack, settings: DefocusSettings) -> Estimate:
     basis = basis_for(stack.shape, settings.periodic)
     pixel_um = settings.specimen_pixel_um
     frequency_per_um = basis.radii / pixel_um
-    transfer = transfer_table(settings, basis, tuple(stack.z_um))
+    pairs = Pairs.of(stack.z_um, stack.noise)
+    transfer = pairs.mix @ transfer_table(settings, basis, tuple(stack.z_um))
     spectra = [basis.forward(frame) for frame in stack.contrast]
-    values = sample_for(basis).of(spectra)
+    values = pairs.mix @ sample_for(basis).of(spectra)
 
-    prior, errors = learn_variances(values, basis, transfer, stack.z_um, stack.noise)
+    prior, errors = learn_variances(values, basis, transfer, stack.z_um, pairs.noise, pairs.odd)
     prior = with_stated_prior(prior, basis, settings)
     gains, _ = posterior(transfer, errors, prior)
-    best_fit = fit = Fit.of(values, basis, transfer, gains, stack.noise)
+    best_fit = fit = Fit.of(values, basis, transfer, gains, pairs.noise)
     if settings.solver in ("tie", "gp-tie"):
-        gains = tie_gains(stack, settings, frequency_per_um, prior)
-        fit = Fit.of(values, basis, transfer, gains, stack.noise)
+        gains = pairs.mix @ tie_gains(stack, settings, frequency_per_um, prior)
+        fit = Fit.of(values, basis, transfer, gains, pairs.noise)
 
     response = np.sum(gains[BETA] * transfer[BETA], axis=0)
-    phase, absorption = phase_and_absorption(RadialFilter(basis, gains), spectra, response)
+    ready = RadialFilter(basis, pairs.mix.T @ gains)
+    phase, absorption = phase_and_absorption(ready, spectra, response)
 
     leak = np.sum(gains[BETA] * transfer[ALPHA], axis=0)
     variance = np.sum(gains[BETA] ** 2 * errors, axis=0)

@@ -64,10 +64,10 @@ class DefocusPreview:
         """The map so far, or None until two planes have been seen."""
         if self._sums is None or len(self._planes) < 2:
             return None
-        basis, alike = self._sums.basis, np.ones(2)
+        basis = self._sums.basis
         spectra, transfer = self._sums.as_two_planes()
         prior, errors = learn_variances(
-            sample_for(basis).of(spectra), basis, transfer, alike, alike
+            sample_for(basis).of(spectra), basis, transfer, np.ones(2), np.ones(2)
         )
         gains, _ = posterior(transfer, errors, with_stated_prior(prior, basis, self._settings))
         response = np.sum(gains[BETA] * transfer[BETA], axis=0)

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from reconstruct.defocus.pairs import log_distances
 from reconstruct.defocus.wiener import ALPHA, posterior
 from reconstruct.numerics.basis import Basis
 
@@ -16,6 +17,7 @@ ROUNDS = 16
 # Power counts only so far as it stands this many standard deviations above chance.
 SIGNIFICANCE = 1.0
 LEAST_POWER = 1e-14
+POOL_WIDTH = 0.3
 
 
 @dataclass(frozen=True)
@@ -69,26 +71,30 @@ def learn_variances(
     transfer: NDArray[np.float64],
     z_um: NDArray[np.float64],
     noise: NDArray[np.float64],
+    odd: NDArray[np.bool_] | None = None,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The `(2, ring)` variances of alpha and beta, and the `(plane, ring)` ones of the errors.
 
     They maximise the evidence for the sampled `values`, by the updates of MacKay (1992). The errors
     are the pixels' `noise` plus whatever the model cannot explain, such as strong phase in far
     planes, light from beyond the border or a flickering pattern, so a plane counts for less at just
-    those frequencies where it misleads.
+    those frequencies where it misleads. Planes about as far from focus share that excess,
+    except that differences of two planes, marked `odd`, share it only with each other.
     """
     sample = sample_for(basis)
     response = transfer[:, :, sample.rings]
     floor = noise[:, np.newaxis] ** 2
     counts = np.bincount(sample.band)
-    pool = _neighbours(z_um)
+    pool = np.exp(-0.5 * (log_distances(z_um) / POOL_WIDTH) ** 2)
+    if odd is not None:
+        pool *= odd[:, np.newaxis] == odd
 
     contrast_power = sample.sums(np.sum(values**2 / floor, axis=0))
     reach = sample.sums(np.sum(response**2 / floor, axis=1))
     power = contrast_power / np.maximum(reach, 1e-12 * reach.max() + 1e-30) + LEAST_POWER
-    if len(z_um) == 1:
+    if len(noise) == 1:
         power[ALPHA] = LEAST_POWER  # One plane cannot tell absorption from phase.
-    excess = np.zeros((len(z_um), len(counts)))
+    excess = np.zeros((len(noise), len(counts)))
     for _ in range(ROUNDS):
         errors = floor + excess
         gains, _ = posterior(response, errors[:, sample.band], power[:, sample.band])
@@ -109,15 +115,6 @@ def learn_variances(
     power = np.maximum.accumulate(power[:, ::-1], axis=1)[:, ::-1]
     centres = sample.sums(np.log(basis.radii[sample.rings])) / counts
     return _on_rings(power, centres, basis), _on_rings(floor + excess, centres, basis)
-
-
-def _neighbours(z_um: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Weights that pool planes equally far from focus.
-
-    Their second-order errors are equal, and cancel from the phase only if they count equally.
-    """
-    distance = np.log(np.abs(z_um) + 1e-3 * np.abs(z_um).max())
-    return np.exp(-0.5 * ((distance[:, np.newaxis] - distance) / 0.3) ** 2)
 
 
 def _on_rings(
