@@ -33,7 +33,7 @@ class Pairs:
         apart = log_distances(z_um)
         alike = np.abs(np.log(noise[:, np.newaxis] / noise)) < np.log(NOISE_RATIO)
         mix, odd, free = np.eye(len(z_um)), np.zeros(len(z_um), np.bool_), z_um < 0
-        for after in np.flatnonzero(z_um > 0):
+        for after in np.flatnonzero(z_um > 0).tolist():
             gaps = np.where(free & alike[after], apart[after], np.inf)
             before = int(np.argmin(gaps))
             if gaps[before] < np.log(DISTANCE_RATIO):
