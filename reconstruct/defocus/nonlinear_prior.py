@@ -13,7 +13,7 @@ Array = NDArray[np.float32]
 
 PRIOR_WEIGHT = 0.8
 # Below this share of the typical slope the prior is quadratic, so that it has a gradient at zero.
-ROUNDING = 0.15
+ROUNDING = 0.06
 # One round may tighten the prior only so much, or a specimen not yet found would be erased.
 MOST_TIGHTENING = 4.0
 # Slopes far below the noise cannot be measured, and a prior that tight would shrink faint cells.

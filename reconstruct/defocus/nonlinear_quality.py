@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reconstruct.defocus.linear import transfer_table
-from reconstruct.defocus.pairs import Pairs
 from reconstruct.defocus.quality import POOR_FIT, low_frequency_report
 from reconstruct.defocus.settings import DefocusSettings
 from reconstruct.defocus.stack import Stack
@@ -57,10 +56,7 @@ def _low_frequencies(
     basis = basis_for(stack.shape, settings.periodic)
     transfer = transfer_table(settings, basis, tuple(stack.z_um))
     values = sample_for(basis).of([basis.forward(frame) for frame in stack.contrast])
-    pairs = Pairs.of(stack.z_um, stack.noise)
-    prior, _ = learn_variances(
-        pairs.mix @ values, basis, pairs.mix @ transfer, pairs.noise, pairs.pool
-    )
+    prior, _ = learn_variances(values, basis, transfer, stack.z_um, stack.noise)
     gains, _ = posterior(transfer, np.outer(errors, np.ones(len(basis.radii))), prior)
     response = np.sum(gains[BETA] * transfer[BETA], axis=0)
     return low_frequency_report(basis, response, prior[BETA], settings.specimen_pixel_um)
