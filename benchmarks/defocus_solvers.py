@@ -36,12 +36,28 @@ BENCH = {
 }
 
 
-def photographed(microscope, z_um, exposure_s, draws=1):
-    """Stacks in electrons, one for each draw of the shot noise."""
-    random = np.random.default_rng(0)
+def photographed(microscope, z_um, exposure_s):
+    """A stack in electrons, with shot noise."""
+    return np.random.default_rng(0).poisson(expected_electrons(microscope, z_um, exposure_s))
+
+
+def expected_electrons(microscope, z_um, exposure_s):
     electrons = np.reshape(exposure_s, (-1, 1, 1)) * microscope.optics.electrons_per_s
-    expected = np.array([microscope.intensity(z) for z in z_um]) * electrons
-    return (random.poisson(expected) for _ in range(draws))
+    return np.array([microscope.intensity(z) for z in z_um]) * electrons.astype(np.float32)
+
+
+def with_common_noise(expected, z_um, draw):
+    """Gaussian shot noise, as in the paper, drawn alike for each method's n-th farthest plane.
+
+    A few low frequencies make up much of the error, so independent draws would decide the ranking.
+    """
+    ranks = np.argsort(np.argsort(-np.abs(z_um), kind="stable")) // 2
+    return [
+        frame
+        + np.sqrt(frame)
+        * np.random.default_rng([draw, rank, int(z > 0)]).standard_normal(frame.shape, np.float32)
+        for frame, rank, z in zip(expected, ranks, z_um, strict=True)
+    ]
 
 
 def sampled_within_band(star, shape):
@@ -55,6 +71,8 @@ def sampled_within_band(star, shape):
 
 def star_errors_rad(scale=1.0, draws=8):
     """The rms error of each method on the paper's star, over `draws` of the noise.
+
+    It is given for the whole field, and for the central quarter, which the paper shows.
 
     `scale` shrinks the field, the star and the reach along z. It widens the spectrum alike, so that
     the farthest planes lose as much to it.
@@ -83,13 +101,15 @@ def star_errors_rad(scale=1.0, draws=8):
         "TIE, short": evenly([-300, 0, 300], "tie"),
         "TIE, long": evenly([-10_000 * scale, 0, 10_000 * scale], "tie"),
     }
-    errors = {}
+    errors, centre = {}, slice(shape[0] // 4, -(shape[0] // 4))
     for name, (z_um, exposure_s, changes) in methods.items():
-        variances = [
-            np.var(solve("defocus", frames, z_um=z_um, **optics | changes).map - truth)
-            for frames in photographed(microscope, z_um, exposure_s, draws)
-        ]
-        errors[name] = float(np.sqrt(np.mean(variances)))
+        expected = expected_electrons(microscope, z_um, exposure_s)
+        variances = []
+        for draw in range(draws):
+            frames = with_common_noise(expected, z_um, draw)
+            error = solve("defocus", frames, z_um=z_um, **optics | changes).map - truth
+            variances.append([np.var(error), np.var(error[centre, centre])])
+        errors[name] = np.sqrt(np.mean(variances, axis=0))
     return errors
 
 
@@ -100,7 +120,7 @@ def cells():
     for phase_rad, attenuation in ((0.6, 0), (1.0, 0), (0.6, 0.3)):
         specimen = Cells(phase_rad=phase_rad, attenuation=attenuation)
         microscope = WaveOptics(Optics(**BENCH), specimen, shape)
-        (frames,) = photographed(microscope, design.z_um, design.exposure_s)
+        frames = photographed(microscope, design.z_um, design.exposure_s)
         choices = ({}, {"solver": "gp-tie"}, {"solver": "tie"}, {"periodic": True})
         results = [solve("defocus", frames, z_um=design.z_um, **BENCH | one) for one in choices]
         errors = [relative_error(result.map, microscope.phase_rad()) for result in results]
@@ -112,7 +132,7 @@ def cells():
 def speed():
     shape, z_um = (1024, 1024), tuple(np.linspace(-70, 70, 15))
     microscope = WaveOptics(Optics(**BENCH), Cells(), (256, 256))
-    frames = np.tile(next(photographed(microscope, z_um, 0.1)), (1, 4, 4)).astype(np.uint16)
+    frames = np.tile(photographed(microscope, z_um, 0.1), (1, 4, 4)).astype(np.uint16)
     contrast = frames.astype(np.float32)
     floor_s = fastest_s(lambda: [fft.rfft2(contrast[plane % 15]).shape for plane in range(16)])
 
@@ -136,4 +156,5 @@ def speed():
 if __name__ == "__main__":
     speed()
     cells()
-    print_table("The paper's star", ["method", "rms error (rad)"], star_errors_rad().items())
+    rows = [[name, *errors] for name, errors in star_errors_rad().items()]
+    print_table("rms error on the paper's star (rad)", ["method", "whole field", "centre"], rows)

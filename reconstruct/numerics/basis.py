@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from reconstruct.numerics import fft
@@ -23,7 +22,7 @@ class Basis:
 
     def forward(self, image: NDArray[np.float32]) -> NDArray[np.float32]:
         if not self.periodic:
-            return scipy.fft.dctn(_off_stride(image), norm="ortho", overwrite_x=True)
+            return fft.dct2(image)
         spectrum = fft.rfft2(image).view(np.float32)
         spectrum *= self._scale
         return spectrum
@@ -68,17 +67,6 @@ class Basis:
     @property
     def _scale(self) -> np.float32:
         return np.float32(np.sqrt(2 / (self.shape[0] * self.shape[1])))
-
-
-def _off_stride(image: NDArray[np.float32]) -> NDArray[np.float32]:
-    """A copy whose rows lie an odd number of cache lines apart.
-
-    Rows a power of two apart evict each other, which doubles the time of a cosine transform.
-    """
-    rows, columns = image.shape
-    copy = np.empty((rows, 16 * (-(-columns // 16) | 1)), np.float32)[:, :columns]
-    copy[...] = image
-    return copy
 
 
 @lru_cache(maxsize=4)

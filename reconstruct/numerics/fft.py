@@ -30,7 +30,7 @@ def irfft2(spectrum: NDArray[Any], shape: Shape, *, overwrite: bool = False) -> 
 
 def dct2(image: NDArray[Any]) -> NDArray[Any]:
     """The orthonormal cosine transform: the spectrum of the image mirrored at its borders."""
-    return scipy.fft.dctn(image, axes=(-2, -1), norm="ortho")
+    return scipy.fft.dctn(_off_stride(image), axes=(-2, -1), norm="ortho", overwrite_x=True)
 
 
 def idct2(spectrum: NDArray[Any]) -> NDArray[Any]:
@@ -48,3 +48,16 @@ def frequencies(
     """A column of fy and a row of fx, in cycles per unit of `pixel`. `half` matches `rfft2`."""
     along_x = scipy.fft.rfftfreq if half else scipy.fft.fftfreq
     return scipy.fft.fftfreq(shape[0], pixel)[:, np.newaxis], along_x(shape[1], pixel)[np.newaxis]
+
+
+def _off_stride(image: NDArray[Any]) -> NDArray[Any]:
+    """A copy whose rows lie an odd number of cache lines apart.
+
+    Rows a power of two apart evict each other, which doubles the time of a cosine transform.
+    """
+    *leading, columns = image.shape
+    copy = np.empty((*leading, 16 * (-(-columns // 16) | 1)), np.result_type(image, np.float32))[
+        ..., :columns
+    ]
+    copy[...] = image
+    return copy

@@ -131,7 +131,8 @@ def test_candidates_far_coarser_than_the_depth_of_field_still_carry_fine_detail(
 
 
 def test_the_stage_limits_the_default_span_but_not_a_given_one():
-    assert design_stack(RIG, SHAPE, reach_um=(-20, 35)).z_um[-1] == pytest.approx(20)
+    # The best plane may be the last candidate or its neighbour.
+    assert 19.8 < design_stack(RIG, SHAPE, reach_um=(-20, 35)).z_um[-1] <= 20
     one_sided = design_stack(RIG, SHAPE, reach_um=(-30, 0.5)).z_um
     assert -30 <= one_sided[0] < one_sided[-1] <= 0.5
     given_span = design_stack(RIG.replace(z_max_um=50), SHAPE, reach_um=(-20, 20))

@@ -187,7 +187,7 @@ def test_settings_that_do_not_fit_the_frames_name_the_cure(settings, message):
 
 def test_smart_beats_the_other_methods_on_the_papers_star():
     errors = star_errors_rad(scale=0.2, draws=1)
-    assert errors.pop("SMaRT") < min(errors.values())
+    assert (errors.pop("SMaRT") < np.min(list(errors.values()), axis=0)).all()
 
 
 def test_the_preview_approaches_the_truth_as_frames_arrive():
