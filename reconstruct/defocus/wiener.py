@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from reconstruct.numerics.basis import Basis
 
 ALPHA, BETA = 0, 1
+BLOCK_PX = 2**16  # Few enough that looking up, multiplying and adding stay in the cache.
 
 
 def posterior(
@@ -37,8 +38,12 @@ class RadialFilter:
     def apply(self, spectra: Iterable[NDArray[np.float32]], part: int) -> NDArray[np.float32]:
         """The map of ALPHA or BETA, from each plane's contrast as `basis.forward` gives it."""
         total = np.zeros(self.basis.rings.shape, np.float32)
-        for spectrum, table in zip(spectra, self.gains[part], strict=True):
-            term = self.basis.spread(table)
-            term *= spectrum
-            total += term
+        rings = self.basis.rings
+        step = max(BLOCK_PX // rings.shape[1], 1)
+        for spectrum, table in zip(spectra, self.gains[part].astype(np.float32), strict=True):
+            for start in range(0, len(rings), step):
+                rows = slice(start, start + step)
+                term = table.take(rings[rows], mode="wrap")
+                term *= spectrum[rows]
+                total[rows] += term
         return self.basis.inverse(total)
