@@ -10,6 +10,7 @@ from acquire.rig import Rig
 from devices.axis import Axis
 from devices.camera import Camera
 from devices.errors import SetupError
+from devices.holder import Holder
 from devices.light import Light
 from reconstruct.io.frames import read_image
 from simulators.assembly import SimulatedHardware
@@ -23,6 +24,7 @@ class Instrument:
     camera: Camera
     light: Light
     axes: Mapping[str, Axis]
+    holder: Holder | None = None
     simulator: SimulatedHardware | None = None
 
     def axis(self, role: str) -> Axis:
@@ -30,14 +32,19 @@ class Instrument:
             raise SetupError(f"this needs a {role} axis: add a [{role}] table to the rig file")
         return self.axes[role]
 
-    def truth(self) -> NDArray[np.float32] | None:
+    def truth(self, quantity: str = "phase") -> NDArray[np.float32] | None:
         """The simulated specimen where the devices now stand, or None for a real one."""
-        return self.simulator.truth() if self.simulator else None
+        return self.simulator.truth(quantity) if self.simulator else None
 
 
 def connect(rig: Rig) -> Instrument:
     """Make the rig's devices. Nothing moves."""
-    hardware = SimulatedHardware(
-        rig.simulation, rig.optics, rig.camera, rig.light, rig.axes, read_image
+    hardware = SimulatedHardware(rig.simulation, rig.optics, rig.camera, read_image)
+    return Instrument(
+        rig,
+        hardware.camera,
+        hardware.add_light(rig.light),
+        {role: hardware.add_axis(role, config) for role, config in rig.axes.items()},
+        hardware.add_holder(rig.holder) if rig.holder else None,
+        hardware,
     )
-    return Instrument(rig, hardware.camera, hardware.light, hardware.axes, hardware)

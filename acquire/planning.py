@@ -56,9 +56,15 @@ def follow(schedule: Schedule, *, md: Mapping[str, Any] | None = None) -> MsgGen
     readables: list[Any] = [camera, light, role, *instrument.axes.values()]
     before = {instrument.axes[name]: instrument.axes[name].position for name in schedule.moved}
     before[camera.exposure_s] = camera.exposure_s.get()
+    holder = instrument.holder if schedule.empties_the_field else None
+    if holder:
+        readables.append(holder)
+        before[holder.loaded] = holder.loaded.get()
 
     def take(shot: Shot) -> MsgGenerator[None]:
         yield from bps.checkpoint()
+        if holder:
+            yield from _set_together({holder.loaded: shot.role != "flat"})
         moves = {instrument.axes[name]: target for name, target in shot.moves.items()}
         yield from _set_together({**moves, camera.exposure_s: shot.exposure_s, role: shot.role})
         yield from _set_together({light.on: shot.role != "dark"})

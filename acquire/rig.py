@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from acquire.recipe import Recipe
 from acquire.toml_file import read_toml
-from devices.config import CameraConfig, Config, LightConfig, StageConfig
+from devices.config import CameraConfig, Config, HolderConfig, LightConfig, StageConfig
 from reconstruct.errors import InputError, suggestion, validated
 from reconstruct.techniques import TECHNIQUES, technique_named
 from simulators.benches import AnyScene
@@ -23,6 +23,7 @@ class Rig(Config):
     optics: dict[str, Any] = Field(default_factory=dict)
     camera: CameraConfig
     light: LightConfig = LightConfig()
+    holder: HolderConfig | None = None
     focus: StageConfig | None = None
     stage_x: StageConfig | None = None
     stage_y: StageConfig | None = None

@@ -52,14 +52,11 @@ def run(
     _check_references(schedule, flat=flat, dark=dark)
     recorder = Recorder(folder, overwrite=overwrite, flat=flat, dark=dark)
     check_space(recorder.folder, schedule.disk_bytes)
-    truth = schedule.instrument.truth()
     preview = LivePreview(show_preview, flat=flat, dark=dark) if show_preview else None
 
     _execute(follow(schedule), [recorder, *([preview] if preview else []), *subscribers])
     if preview:
         preview.wait()
-    if truth is not None:
-        write_map(recorder.folder / TRUTH, truth, schedule.settings.specimen_pixel_um)
 
     recorded = open_run(folder)
     try:
@@ -68,7 +65,11 @@ def run(
         raise InputError(f"{error}. The frames are kept in {folder}") from error
     save_result(result, recorded.folder / PHASE)
     save_result(result, recorded.folder / SUMMARY)
-    return Outcome(recorded, result, None if truth is None else _relative_error(result, truth))
+    truth = schedule.instrument.truth(result.quantity)
+    if truth is None:
+        return Outcome(recorded, result, None)
+    write_map(recorded.folder / TRUTH, truth, result.pixel_um)
+    return Outcome(recorded, result, _relative_error(result, truth))
 
 
 def _check_references(schedule: Schedule, **stacks: NDArray[Any] | None) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from acquire.instrument import Instrument
+from devices.errors import SetupError
 from reconstruct.settings import Settings
 
 
@@ -39,10 +40,19 @@ class Schedule:
     design: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
+        if self.empties_the_field and self.instrument.holder is None:
+            raise SetupError(
+                "--flat-frames needs a way to empty the field: add a [holder] table to the rig "
+                "file, or give --flat a file"
+            )
         for shot in self.shots:
             self.instrument.camera.check_exposure(shot.exposure_s)
             for role, target in shot.moves.items():
                 self.instrument.axis(role).check_value(target)
+
+    @property
+    def empties_the_field(self) -> bool:
+        return any(shot.role == "flat" for shot in self.shots)
 
     @property
     def moved(self) -> list[str]:
@@ -66,5 +76,7 @@ class Schedule:
                 (axes[role].move_s(moves[role] - here[role]) for role in moves), default=0
             )
             here |= moves
+        if self.empties_the_field and rig.holder:
+            total_s += 2 * rig.holder.change_s
         overhead_s = rig.camera.readout_s + 2 * rig.light.settle_s
         return total_s + sum(shot.exposure_s + overhead_s for shot in self.shots)

@@ -31,6 +31,12 @@ class LightConfig(DeviceConfig):
     settle_s: float = Field(0.0, ge=0)
 
 
+class HolderConfig(DeviceConfig):
+    """Empties the field for a flat. `change_s` is how long that takes, either way."""
+
+    change_s: float = Field(1.0, ge=0)
+
+
 class StageConfig(DeviceConfig):
     """A linear axis. `speed_um_per_s` serves to estimate durations."""
 

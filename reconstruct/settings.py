@@ -82,6 +82,13 @@ class Settings(BaseModel):
         gt=0,
     )
 
+    flat_frames: int = setting(
+        0, "How many times to record the empty field first.", "acquire", ge=0, le=1000
+    )
+    dark_frames: int = setting(
+        0, "How many frames to record without light first.", "acquire", ge=0, le=1000
+    )
+
     @model_validator(mode="after")
     def _aperture_fits_the_medium(self) -> Self:
         if self.na is not None and self.na > self.medium_index:

@@ -53,7 +53,10 @@ class Technique:
 
 TECHNIQUES = {
     technique.name: technique
-    for technique in (Technique("defocus", "Phase from a stack of defocused frames."),)
+    for technique in (
+        Technique("defocus", "Phase from a stack of defocused frames."),
+        Technique("hologram", "Phase or absorption from in-line holograms."),
+    )
 }
 
 

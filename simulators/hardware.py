@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from devices.axis import Axis
 from devices.camera import Camera
-from devices.config import CameraConfig, LightConfig, StageConfig
+from devices.config import CameraConfig, HolderConfig, LightConfig, StageConfig
+from devices.holder import Holder
 from devices.light import Light
 from simulators.clock import Clock
 from simulators.scene import Scene
@@ -68,6 +69,23 @@ class SimulatedLight(Light):
     def _write_on(self, on: bool) -> None:
         self._is_on = bool(on)
         self._clock.wait(self.config.settle_s)
+
+
+class SimulatedHolder(Holder):
+    """Starts with the specimen in the beam."""
+
+    def __init__(self, config: HolderConfig, clock: Clock, *, name: str) -> None:
+        super().__init__(config, name=name)
+        self._clock = clock
+        self._is_loaded = True
+
+    def _read_loaded(self) -> bool:
+        return self._is_loaded
+
+    def _write_loaded(self, loaded: bool) -> None:
+        if loaded != self._is_loaded:
+            self._clock.wait(self.config.change_s)
+            self._is_loaded = bool(loaded)
 
 
 class SimulatedCamera(Camera):

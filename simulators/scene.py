@@ -19,6 +19,7 @@ class State:
     """Where the devices really are. `positions` is keyed by role; an absent axis is at zero."""
 
     positions: Mapping[str, float]
+    loaded: bool
 
     def at(self, role: str) -> float:
         return self.positions.get(role, 0.0)
@@ -38,8 +39,8 @@ class Bench(Protocol):
     def electrons_per_s(self, state: State) -> NDArray[np.floating]:
         """The light on each pixel while the shutter is open."""
 
-    def truth(self, state: State) -> NDArray[np.floating]:
-        """What a perfect reconstruction would give."""
+    def truth(self, state: State, quantity: str) -> NDArray[np.floating]:
+        """What a perfect reconstruction of `quantity` would give."""
 
 
 class Scene(Config):
@@ -49,6 +50,9 @@ class Scene(Config):
     real_time: bool = False
     stage_step_um: float = Field(0.0, ge=0)
     ringing_s: float = Field(0.002, gt=0)
+    shading: float = Field(0.0, ge=0, lt=1, description="Light lost in the dimmest corner.")
+    pixel_spread: float = Field(0.0, ge=0, description="Relative rms of the pixels' sensitivity.")
+    dead_pixels: float = Field(0.0, ge=0, lt=1, description="Their share of the sensor.")
     optics: dict[str, Any] = Field(default_factory=dict, description="Where the rig is mistaken.")
 
     def build(

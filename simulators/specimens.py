@@ -1,7 +1,8 @@
 """Thin specimens, defined over the whole plane so that none is periodic or ends with the field."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Literal, Protocol
@@ -15,6 +16,8 @@ from devices.config import Config
 from devices.errors import SetupError
 from simulators.grid import Grid
 from simulators.scene import ImageReader
+
+Profile = Callable[[NDArray[np.float64], NDArray[np.float64]], NDArray[np.float64]]
 
 
 class Specimen(Protocol):
@@ -64,31 +67,69 @@ class Cells(Config):
         return thickness * np.complex64(-self.attenuation + 1j * self.phase_rad)
 
 
-class Beads(Config):
-    """Equal spheres, scattered at random unless `positions_um` lists their `(y, x)`."""
+class _Grains(Config):
+    """Equal round objects, scattered at random unless `positions_um` lists their `(y, x)`."""
 
-    kind: Literal["beads"] = "beads"
-    phase_rad: float = 0.5
     diameter_um: float = Field(5.0, gt=0)
     spacing_um: float | None = Field(None, gt=0, description="Default: 5 diameters.")
-    attenuation: float = Field(0.0, ge=0, description="Of the amplitude, through the centre.")
     positions_um: tuple[tuple[float, float], ...] | None = None
 
-    def render(self, grid: Grid, seed: int) -> NDArray[np.complex64]:
-        thickness = np.zeros(grid.shape, np.float32)
+    def _paint(self, grid: Grid, seed: int, profile: Profile) -> NDArray[np.float32]:
+        """The sum of `profile(y, x)` over the objects, in units of their radius."""
+        image = np.zeros(grid.shape, np.float32)
         spacing_um = self.spacing_um or 5 * self.diameter_um
         sites = self.positions_um
         if sites is None:
             sites = tuple(site[:2] for site in _scattered(grid, spacing_um, self.diameter_um, seed))
         radius_um = self.diameter_um / 2
-        # A sphere's rim is infinitely steep, so each sample averages several rays.
+        # A rim is infinitely steep, so each sample averages several rays.
         offsets = np.array([-1, 0, 1]) * grid.step_um / 3
         for y_um, x_um in sites:
             window, y, x = grid.around(y_um, x_um, radius_um + grid.step_um)
             for dy, dx in product(offsets, offsets):
-                chord = _dome((y + dy) / radius_um, (x + dx) / radius_um, 0.5)
-                thickness[window] += chord / offsets.size**2
+                image[window] += profile((y + dy) / radius_um, (x + dx) / radius_um)
+        return image / offsets.size**2
+
+
+class Beads(_Grains):
+    """Spheres or, as in Momey et al. (2019), Gaussians cut off at a diameter of six sigma."""
+
+    kind: Literal["beads"] = "beads"
+    phase_rad: float = 0.5
+    attenuation: float = Field(0.0, ge=0, description="Of the amplitude, through the centre.")
+    profile: Literal["sphere", "gaussian"] = "sphere"
+
+    def render(self, grid: Grid, seed: int) -> NDArray[np.complex64]:
+        profile = partial(_dome, power=0.5) if self.profile == "sphere" else _cut_gaussian
+        thickness = self._paint(grid, seed, profile)
         return thickness * np.complex64(-self.attenuation + 1j * self.phase_rad)
+
+
+class Particles(_Grains):
+    """Flat discs that absorb and do not delay."""
+
+    kind: Literal["particles"] = "particles"
+    diameter_um: float = Field(2.0, gt=0)
+    attenuation: float = Field(1.0, ge=0, description="Of the amplitude.")
+
+    def render(self, grid: Grid, seed: int) -> NDArray[np.complex64]:
+        return self._paint(grid, seed, _disc) * np.complex64(-self.attenuation)
+
+
+class Mixture(Config):
+    """Several kinds of object on one slide."""
+
+    kind: Literal["mixture"] = "mixture"
+    parts: tuple[Annotated[Cells | Star | Beads | Particles, Field(discriminator="kind")], ...] = (
+        Beads(diameter_um=2, spacing_um=16),
+        Particles(spacing_um=23),
+    )
+
+    def render(self, grid: Grid, seed: int) -> NDArray[np.complex64]:
+        image = np.zeros(grid.shape, np.complex64)
+        for index, part in enumerate(self.parts):
+            image += part.render(grid, seed + index)
+        return image
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +170,9 @@ class PictureFile(Config):
     pixel_um: float | None = Field(None, gt=0)
 
 
-ThinSpecimen = Annotated[Cells | Star | Beads | PictureFile, Field(discriminator="kind")]
+ThinSpecimen = Annotated[
+    Cells | Star | Beads | Particles | Mixture | PictureFile, Field(discriminator="kind")
+]
 
 
 def mount(specimen: ThinSpecimen, camera_pixel_um: float, read_image: ImageReader) -> Specimen:
@@ -187,3 +230,11 @@ def _cell(
 
 def _dome(y: NDArray[np.float64], x: NDArray[np.float64], power: float) -> NDArray[np.float64]:
     return np.maximum(1 - y**2 - x**2, 0) ** power
+
+
+def _disc(y: NDArray[np.float64], x: NDArray[np.float64]) -> NDArray[np.float64]:
+    return (y**2 + x**2 < 1).astype(float)
+
+
+def _cut_gaussian(y: NDArray[np.float64], x: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.exp(-4.5 * (y**2 + x**2)) * _disc(y, x)

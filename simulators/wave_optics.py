@@ -43,9 +43,11 @@ class WaveOptics:
 
     def phase_rad(self, centre_um: tuple[float, float] = (0.0, 0.0)) -> NDArray[np.float32]:
         """The truth: the specimen's phase, averaged over each pixel."""
-        rows, columns = self.shape
-        grid = Grid((3 * rows, 3 * columns), self.optics.specimen_pixel_um / 3, centre_um)
-        return binned(self._render(grid).imag, 3)
+        return self._in_pixels(centre_um).imag
+
+    def absorption(self, centre_um: tuple[float, float] = (0.0, 0.0)) -> NDArray[np.float32]:
+        """Likewise minus the logarithm of its amplitude transmission."""
+        return -self._in_pixels(centre_um).real
 
     def intensity(
         self, z_um: float, centre_um: tuple[float, float] = (0.0, 0.0)
@@ -74,6 +76,11 @@ class WaveOptics:
         image = self._detect(image, fy, np.abs(fx[:, : fx.size // 2 + 1]), smear_um, drift_um)
         start, step = margin_px * self._oversampling, self._oversampling
         return np.maximum(image[start::step, start::step][: self.shape[0], : self.shape[1]], 0)
+
+    def _in_pixels(self, centre_um: tuple[float, float]) -> NDArray[np.complex64]:
+        rows, columns = self.shape
+        grid = Grid((3 * rows, 3 * columns), self.optics.specimen_pixel_um / 3, centre_um)
+        return binned(self._render(grid), 3)
 
     def _propagate(
         self,

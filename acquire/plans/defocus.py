@@ -3,7 +3,8 @@
 import math
 
 from acquire.instrument import Instrument
-from acquire.plans.exposure import full_exposure_s
+from acquire.plans.exposure import frame_exposure_s
+from acquire.plans.references import with_references
 from acquire.schedule import Readback, Schedule, Shot
 from reconstruct.defocus.design import design_stack
 from reconstruct.defocus.settings import DefocusSettings
@@ -34,7 +35,8 @@ def schedule(instrument: Instrument, settings: DefocusSettings) -> Schedule:
             "expected_rms_rad": design.expected_rms_rad,
         }
 
-    shots = tuple(Shot(exposure_s, {"focus": in_focus_um + z_um}) for z_um, exposure_s in planes)
+    stack = [Shot(exposure_s, {"focus": in_focus_um + z_um}) for z_um, exposure_s in planes]
+    shots = with_references(settings, stack)
     readbacks = {
         "z_um": Readback(focus.name, origin=in_focus_um),
         "exposure_s": Readback(camera.exposure_s.name),
@@ -49,7 +51,7 @@ def _listed_planes(
         raise InputError("frames in focus carry no phase: give --z-um at least one other plane")
     exposure_s = settings.exposure_s
     if exposure_s is None:
-        longest_s = _longest_exposure_s(instrument, settings)
+        longest_s = frame_exposure_s(instrument, settings)
         each_s = settings.budget_s / len(z_um) if settings.budget_s else longest_s
         return _unsaturated(instrument, settings, z_um, (each_s,) * len(z_um))
     if len(exposure_s) not in (1, len(z_um)):
@@ -67,7 +69,7 @@ def _unsaturated(
     exposure_s: tuple[float, ...],
 ) -> list[tuple[float, float]]:
     """Each plane's exposure, split into as many equal frames as the camera needs to hold it."""
-    longest_s = _longest_exposure_s(instrument, settings)
+    longest_s = frame_exposure_s(instrument, settings)
     shortest_s = instrument.camera.config.exposure_limits_s[0]
     counts = [math.ceil(total_s / longest_s - 1e-9) or 1 for total_s in exposure_s]
     if sum(counts) > MOST_FRAMES:
@@ -80,7 +82,3 @@ def _unsaturated(
         for z, total_s, count in zip(z_um, exposure_s, counts, strict=True)
         for _ in range(count)
     ]
-
-
-def _longest_exposure_s(instrument: Instrument, settings: DefocusSettings) -> float:
-    return min(full_exposure_s(settings), instrument.camera.config.exposure_limits_s[1])

@@ -1,13 +1,15 @@
 """Exposures that suit the camera."""
 
+from acquire.instrument import Instrument
 from reconstruct.settings import Settings
 
-# The rest of the range is left for where the specimen gathers light.
-EMPTY_FIELD_FILL = 0.35
 
+def frame_exposure_s(instrument: Instrument, settings: Settings, fill: float = 0.35) -> float:
+    """The exposure at which the empty field takes `fill` of the camera's range, if it allows that.
 
-def full_exposure_s(settings: Settings, fill: float = EMPTY_FIELD_FILL) -> float:
-    """The exposure at which the empty field takes `fill` of the camera's range."""
+    The rest of the range is left for where the specimen gathers light.
+    """
     range_counts = settings.require("saturation_counts") - settings.offset_counts
     range_e = range_counts * settings.require("electrons_per_count")
-    return fill * range_e / settings.require("electrons_per_s")
+    shortest_s, longest_s = instrument.camera.config.exposure_limits_s
+    return min(max(fill * range_e / settings.require("electrons_per_s"), shortest_s), longest_s)

@@ -13,9 +13,11 @@ from reconstruct.defocus.settings import DefocusSettings
 from reconstruct.errors import validated
 from reconstruct.io.destination import check_file, unused
 from reconstruct.io.lists import read_list
+from reconstruct.settings import Settings
 
 _OPTICS = [name for name in DefocusSettings.names("optics") if name != "tilt_mrad"]
-_SETTINGS = [*_OPTICS, *DefocusSettings.names("acquire"), "feature_um", "phase_range_rad"]
+_DESIGN = [name for name in DefocusSettings.names("acquire") if name not in Settings.model_fields]
+_SETTINGS = [*_OPTICS, *_DESIGN, "feature_um", "phase_range_rad"]
 _DEFAULT_SHAPE = (1024, 1024)
 
 

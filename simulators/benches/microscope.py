@@ -17,6 +17,7 @@ from simulators.wave_optics import WaveOptics
 
 class MicroscopeScene(Scene):
     bench: Literal["microscope"] = "microscope"
+    in_focus_um: float = 0.0
     specimen: ThinSpecimen = Cells()
 
     def build(
@@ -24,23 +25,28 @@ class MicroscopeScene(Scene):
     ) -> "Microscope":
         true = true_optics(Optics, optics, self.optics)
         specimen = mount(self.specimen, true.specimen_pixel_um, read_image)
-        return Microscope(true, specimen, camera, self.seed)
+        return Microscope(true, specimen, camera, self)
 
 
 class Microscope:
-    """In focus where `focus` is zero."""
+    """In focus where `focus` stands at the scene's `in_focus_um`."""
 
-    def __init__(self, optics: Optics, specimen: Specimen, camera: CameraConfig, seed: int) -> None:
-        self._optics, self._camera = optics, camera
-        self._waves = WaveOptics(optics, specimen, camera.window[2:], seed)
+    def __init__(
+        self, optics: Optics, specimen: Specimen, camera: CameraConfig, scene: MicroscopeScene
+    ) -> None:
+        self._optics, self._camera, self._in_focus_um = optics, camera, scene.in_focus_um
+        self._waves = WaveOptics(optics, specimen, camera.window[2:], scene.seed)
         self._intensity = lru_cache(maxsize=1)(self._waves.intensity)
 
     def electrons_per_s(self, state: State) -> NDArray[np.floating]:
-        intensity = self._intensity(state.at("focus"), self._centre_um(state))
+        if not state.loaded:
+            return np.full(self._waves.shape, self._optics.electrons_per_s)
+        intensity = self._intensity(state.at("focus") - self._in_focus_um, self._centre_um(state))
         return self._optics.electrons_per_s * intensity
 
-    def truth(self, state: State) -> NDArray[np.floating]:
-        return binned(self._waves.phase_rad(self._centre_um(state)), self._camera.binning)
+    def truth(self, state: State, quantity: str) -> NDArray[np.floating]:
+        read = self._waves.absorption if quantity == "absorption" else self._waves.phase_rad
+        return binned(read(self._centre_um(state)), self._camera.binning)
 
     def _centre_um(self, state: State) -> tuple[float, float]:
         return state.centre_um(self._camera, self._optics.specimen_pixel_um)

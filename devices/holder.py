@@ -1,0 +1,25 @@
+"""Whatever takes the specimen out of the beam and puts it back."""
+
+from ophyd import Component, Device
+
+from devices.config import HolderConfig
+from devices.signals import HardwareSignal
+
+
+class Holder(Device):
+    """`loaded` is False while the field is empty.
+
+    A driver supplies `_read_loaded`, and `_write_loaded`, which returns once all is still.
+    """
+
+    loaded = Component(HardwareSignal, kind="normal")
+
+    def __init__(self, config: HolderConfig, *, name: str) -> None:
+        super().__init__(name=name)
+        self.config = config
+
+    def _read_loaded(self) -> bool:
+        raise NotImplementedError
+
+    def _write_loaded(self, loaded: bool) -> None:
+        raise NotImplementedError

@@ -1,0 +1,72 @@
+"""The settings of the hologram technique."""
+
+from typing import Literal
+
+from reconstruct.settings import Numbers, Positive, Settings, setting
+
+
+class HologramSettings(Settings):
+    """Distances, the kind of object, and the solver for in-line holograms."""
+
+    z_um: Numbers | Literal["auto"] | None = setting(
+        None,
+        "Distance from the specimen to each hologram's plane, positive downstream. "
+        "With auto it is found from the hologram.",
+        "frames",
+    )
+    exposure_s: Positive | None = setting(None, "Exposure of each frame.", "acquire")
+    height_um: float | None = setting(
+        None,
+        "How far to move the focus when z_um is auto; 0 takes the hologram where it stands.",
+        "acquire",
+        advanced=True,
+    )
+
+    object: Literal["phase", "absorbing", "complex"] = setting(
+        "phase", "What the specimen does to light: delay it, absorb it, or both.", "solve"
+    )
+    solver: Literal["nonlinear", "linear", "fienup", "hio", "backpropagate"] = setting(
+        "nonlinear", "Regularised inversion of the full or the linear model, or a classic.", "solve"
+    )
+    positive: bool = setting(
+        True, "The specimen is denser than its medium, so its phase is not negative.", "solve"
+    )
+    iterations: int | None = setting(
+        None, "Most iterations. Without it each solver chooses.", "solve", advanced=True, ge=1
+    )
+    bounds: tuple[float, float] | None = setting(
+        None, "Lowest and highest value of the map, as low,high.", "solve", advanced=True
+    )
+    support_px: Numbers | Literal["auto"] | None = setting(
+        None,
+        "Boxes outside which the field is empty, each as top,left,height,width; or auto.",
+        "solve",
+        advanced=True,
+    )
+    sparsity: float | None = setting(
+        None,
+        "Weight of the l1 term, or Fienup's soft threshold. Without it, it follows from the data.",
+        "solve",
+        advanced=True,
+        ge=0,
+    )
+    smoothness: float | None = setting(
+        None, "Weight of the squared gradient.", "solve", advanced=True, ge=0
+    )
+    tv_weight: float | None = setting(
+        None,
+        "Weight of the edge-preserving term. Without it, it follows from the data.",
+        "solve",
+        advanced=True,
+        ge=0,
+    )
+    accelerate: bool = setting(True, "Use FISTA rather than ISTA.", "solve", advanced=True)
+    feedback: float = setting(
+        0.9, "Feedback of the hybrid input-output method.", "solve", advanced=True, gt=0, le=1
+    )
+    kernel: Literal["angular-spectrum", "fresnel"] = setting(
+        "angular-spectrum", "How light is propagated.", "solve", advanced=True
+    )
+    periodic: bool = setting(
+        False, "Treat the field as periodic instead of extending it.", "solve", advanced=True
+    )
