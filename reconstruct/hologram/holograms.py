@@ -1,0 +1,146 @@
+"""From a measurement to normalised holograms, and what a solver makes of them."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reconstruct.correction import correct
+from reconstruct.errors import InputError
+from reconstruct.hologram.defects import mend_defects
+from reconstruct.hologram.illumination import illumination
+from reconstruct.hologram.propagator import Optics, Propagator
+from reconstruct.hologram.settings import HologramSettings
+from reconstruct.measurement import Measurement
+from reconstruct.numerics.noise import noise_sigma
+
+# Even a noiseless frame is not trusted beyond this share of its background.
+LEAST_NOISE = 1e-5
+# Heights are one if they differ by less than this lag at the highest frequency.
+SAME_HEIGHT_RAD = 0.03
+
+
+@dataclass(frozen=True)
+class Holograms:
+    """One hologram for each distinct height.
+
+    Attributes:
+        intensity: `(height, y, x)`, finite, and 1 where the field is empty.
+        weights: the same shape, from 0 to 1: zero for dead, saturated, missing and unlit pixels.
+        z_um: `(height,)`.
+        noise: `(height,)`, the standard deviation of the white noise in one pixel's intensity.
+        warnings: about the frames themselves.
+    """
+
+    intensity: NDArray[np.float32]
+    weights: NDArray[np.float32]
+    z_um: NDArray[np.float64]
+    noise: NDArray[np.float64]
+    optics: Optics
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.intensity.shape[1], self.intensity.shape[2]
+
+    @property
+    def valid(self) -> NDArray[np.bool_]:
+        """The pixels that at least one frame measured."""
+        return np.asarray(self.weights.any(axis=0))
+
+    def propagator(self, margin_px: int | None = None) -> Propagator:
+        return Propagator(self.optics, self.shape, self.z_um, margin_px)
+
+    def misfit(self, modelled: NDArray[Any]) -> float:
+        """Result's misfit, for a model's `(height, y, x)` intensity."""
+        residual = np.sum(self.weights * (modelled - self.intensity) ** 2, dtype=np.float64)
+        contrast = np.sum(self.weights * (self.intensity - 1) ** 2, dtype=np.float64)
+        return float(np.sqrt(residual / contrast)) if contrast else 0.0
+
+    def at(self, z_um: ArrayLike) -> Self:
+        """These frames at the given distances, with those of one height averaged."""
+        z_um = np.broadcast_to(np.asarray(z_um, np.float64), len(self.intensity))
+        lag = self.optics.lag_rad_per_um(np.array(self.optics.highest_per_um))
+        rising = np.sort(z_um)
+        steps = rising[1:][np.diff(rising) * lag > SAME_HEIGHT_RAD]
+        if len(steps) + 1 == len(z_um):
+            return replace(self, z_um=z_um.copy())
+        height_of = np.searchsorted(steps, z_um, side="right")
+        groups = [np.flatnonzero(height_of == height) for height in range(len(steps) + 1)]
+        intensity, weights, noise = map(np.array, zip(*map(self._average, groups), strict=True))
+        heights_um = np.array([z_um[group].mean() for group in groups])
+        return replace(self, intensity=intensity, weights=weights, z_um=heights_um, noise=noise)
+
+    def _average(self, frames: NDArray[np.intp]) -> tuple[Any, Any, float]:
+        precision = self.noise[frames] ** -2
+        shares = (precision / precision.sum()).astype(np.float32)[:, np.newaxis, np.newaxis]
+        weights = shares * self.weights[frames]
+        votes = np.where(weights.any(axis=0), weights, shares)
+        intensity = np.sum(votes * self.intensity[frames], axis=0) / votes.sum(axis=0)
+        return intensity, np.minimum(weights.sum(axis=0), 1), precision.sum() ** -0.5
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What every hologram solver returns: maps on the extended field, zero where it is empty.
+
+    Attributes:
+        phase: in radians; None for an absorbing object.
+        absorption: minus the logarithm of the amplitude transmission; None for a phase object.
+        offset_px: the row and column, in these maps, of the frame's first pixel.
+        misfit: as in Result.
+        chosen: the settings that the solver filled in, such as `iterations`.
+        details, warnings: added to the Result's.
+    """
+
+    phase: NDArray[np.float32] | None
+    absorption: NDArray[np.float32] | None
+    offset_px: tuple[int, int]
+    misfit: float | None = None
+    chosen: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def prepare(measurement: Measurement, settings: HologramSettings) -> Holograms:
+    """Normalised holograms at the distances that the settings state."""
+    z_um = stated_distances(settings, len(measurement.frames))
+    return normalise(measurement, settings).at(z_um)
+
+
+def normalise(measurement: Measurement, settings: HologramSettings) -> Holograms:
+    """Every frame over its own illumination, with its distance left at zero for `at` to give."""
+    optics = Optics.of(settings)
+    corrected = correct(measurement, settings)
+    intensity, trusted = corrected.intensity, corrected.trusted
+    defects, noise = 0, []
+    for frame, good in zip(intensity, trusted, strict=True):
+        if not good.any():
+            raise InputError("a frame is saturated all over: shorten the exposure or dim the light")
+        defects += mend_defects(frame, good)
+        frame /= illumination(frame, good, even=measurement.flat is not None)
+        noise.append(max(noise_sigma(frame), LEAST_NOISE))
+    warnings = corrected.warnings
+    if defects:
+        warnings += (
+            f"{100 * defects / trusted.size:.2g} % of the pixels are dead or hot, and are masked.",
+        )
+    weights = trusted.astype(np.float32)
+    return Holograms(intensity, weights, np.zeros(len(noise)), np.array(noise), optics, warnings)
+
+
+def stated_distances(settings: HologramSettings, frames: int) -> tuple[float, ...]:
+    """One distance for all the frames, or one for each."""
+    z_um: tuple[float, ...] = settings.require("z_um")
+    if len(z_um) not in (1, frames):
+        raise InputError(
+            f"there are {len(z_um)} distances for {frames} frame{'s' * (frames > 1)}: give --z-um "
+            "one for each frame, one for all, or auto"
+        )
+    if not any(z_um):
+        raise InputError(
+            "the distance is zero, and a frame in focus is no hologram: give --z-um the distance "
+            "from the specimen, or auto"
+        )
+    return z_um
