@@ -1,0 +1,39 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from reconstruct.numerics.unwrapping import unwrap, wrap
+
+Y, X = np.mgrid[:67, :90]
+HILL = 35 * np.exp(-((X - 40) ** 2 + (Y - 30) ** 2) / 500) + 0.3 * X
+
+
+@given(st.floats(-2.5, 2.5), st.floats(-2.5, 2.5), st.integers(2, 30))
+def test_any_slope_under_half_a_turn_a_pixel_is_recovered(along_y, along_x, rows):
+    plane = (along_y * Y + along_x * X)[:rows]
+    assert np.ptp(unwrap(wrap(plane)) - plane) < 1e-3
+
+
+def test_masked_noise_and_nan_do_not_spread():
+    wrapped, valid = wrap(HILL), np.hypot(X - 45, Y - 33) < 32
+    valid[20:40, 30:36] = False
+    wrapped[~valid] = np.random.default_rng(0).uniform(-3, 3, np.count_nonzero(~valid))
+    wrapped[45:50, 40:50] = np.nan
+    result = unwrap(wrapped, valid)
+    assert np.isfinite(result).all()
+    assert np.ptp((result - HILL)[valid & np.isfinite(wrapped)]) < 1e-3
+
+
+def test_an_unmasked_patch_of_noise_is_walked_around():
+    wrapped = wrap(HILL)
+    wrapped[10:55, 60:66] = np.random.default_rng(0).uniform(-3, 3, (45, 6))
+    away = (np.abs(X - 62.5) > 5) | (np.abs(Y - 32) > 25)
+    assert np.ptp((unwrap(wrapped) - HILL)[away]) < 1e-3
+
+
+def test_regions_either_side_of_a_dead_column_stay_on_one_surface():
+    assert np.ptp((unwrap(wrap(HILL), X != 70) - HILL)[X != 70]) < 1e-3
+
+
+def test_nothing_but_nan_gives_zeros():
+    assert not unwrap(np.full((9, 9), np.nan)).any()
