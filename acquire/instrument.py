@@ -12,8 +12,10 @@ from devices.camera import Camera
 from devices.errors import SetupError
 from devices.holder import Holder
 from devices.light import Light
+from devices.slm import Slm
 from reconstruct.io.frames import read_image
 from simulators.assembly import SimulatedHardware
+from simulators.scene import Parts
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Instrument:
     light: Light
     axes: Mapping[str, Axis]
     holder: Holder | None = None
+    slm: Slm | None = None
     simulator: SimulatedHardware | None = None
 
     def axis(self, role: str) -> Axis:
@@ -32,19 +35,21 @@ class Instrument:
             raise SetupError(f"this needs a {role} axis: add a [{role}] table to the rig file")
         return self.axes[role]
 
-    def truth(self, quantity: str = "phase") -> NDArray[np.float32] | None:
-        """The simulated specimen where the devices now stand, or None for a real one."""
-        return self.simulator.truth(quantity) if self.simulator else None
+    def modulator(self) -> Slm:
+        if self.slm is None:
+            raise SetupError("this needs an SLM: add an [slm] table to the rig file")
+        return self.slm
+
+    def truth(
+        self, quantity: str = "phase", moves: Mapping[str, float] | None = None
+    ) -> NDArray[np.float32] | None:
+        """The simulated specimen where the devices stand, or would after `moves`; else None."""
+        return self.simulator.truth(quantity, moves or {}) if self.simulator else None
 
 
 def connect(rig: Rig) -> Instrument:
     """Make the rig's devices. Nothing moves."""
-    hardware = SimulatedHardware(rig.simulation, rig.optics, rig.camera, read_image)
-    return Instrument(
-        rig,
-        hardware.camera,
-        hardware.add_light(rig.light),
-        {role: hardware.add_axis(role, config) for role, config in rig.axes.items()},
-        hardware.add_holder(rig.holder) if rig.holder else None,
-        hardware,
+    bench = SimulatedHardware(
+        rig.simulation, Parts(rig.optics, rig.camera, rig.devices, read_image)
     )
+    return Instrument(rig, bench.camera, bench.light, bench.axes, bench.holder, bench.slm, bench)

@@ -54,18 +54,27 @@ def follow(schedule: Schedule, *, md: Mapping[str, Any] | None = None) -> MsgGen
     camera, light = instrument.camera, instrument.light
     role = Signal(name=ROLE_KEY, value="specimen")
     readables: list[Any] = [camera, light, role, *instrument.axes.values()]
-    before = {instrument.axes[name]: instrument.axes[name].position for name in schedule.moved}
+    before: dict[Any, Any] = {axis: axis.position for axis in map(instrument.axis, schedule.moved)}
     before[camera.exposure_s] = camera.exposure_s.get()
     holder = instrument.holder if schedule.empties_the_field else None
     if holder:
         readables.append(holder)
         before[holder.loaded] = holder.loaded.get()
+    if instrument.slm and any(shot.pattern for shot in schedule.shots):
+        readables.append(instrument.slm)
+        before[instrument.slm] = instrument.slm.pattern
+    if any(shot.channel is not None for shot in schedule.shots):
+        before[light.channel] = light.channel.get()
 
     def take(shot: Shot) -> MsgGenerator[None]:
         yield from bps.checkpoint()
         if holder:
             yield from _set_together({holder.loaded: shot.role != "flat"})
-        moves = {instrument.axes[name]: target for name, target in shot.moves.items()}
+        moves: dict[Any, Any] = {instrument.axes[name]: to for name, to in shot.moves.items()}
+        if shot.pattern:
+            moves[instrument.slm] = shot.pattern
+        if shot.channel is not None:
+            moves[light.channel] = shot.channel
         yield from _set_together({**moves, camera.exposure_s: shot.exposure_s, role: shot.role})
         yield from _set_together({light.on: shot.role != "dark"})
         yield from bps.trigger_and_read(readables)

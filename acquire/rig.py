@@ -7,7 +7,19 @@ from pydantic import Field, field_validator
 
 from acquire.recipe import Recipe
 from acquire.toml_file import read_toml
-from devices.config import CameraConfig, Config, HolderConfig, LightConfig, StageConfig
+from devices.config import (
+    AxisConfig,
+    CameraConfig,
+    Config,
+    DeviceConfig,
+    HolderConfig,
+    LightConfig,
+    MountConfig,
+    PiezoConfig,
+    RetarderConfig,
+    SlmConfig,
+    StageConfig,
+)
 from reconstruct.errors import InputError, suggestion, validated
 from reconstruct.techniques import TECHNIQUES, technique_named
 from simulators.benches import AnyScene
@@ -27,6 +39,10 @@ class Rig(Config):
     focus: StageConfig | None = None
     stage_x: StageConfig | None = None
     stage_y: StageConfig | None = None
+    piezo: PiezoConfig | None = None
+    rotation: MountConfig | None = None
+    bias: RetarderConfig | None = None
+    slm: SlmConfig | None = None
     simulation: AnyScene
 
     @field_validator("optics")
@@ -41,9 +57,14 @@ class Rig(Config):
         return optics
 
     @property
-    def axes(self) -> dict[str, StageConfig]:
-        """The axes that the rig has, by role."""
-        return {role: table for role, table in self if isinstance(table, StageConfig)}
+    def devices(self) -> dict[str, DeviceConfig]:
+        """The devices that the rig has, by role."""
+        return {role: table for role, table in self if isinstance(table, DeviceConfig)}
+
+    @property
+    def axes(self) -> dict[str, AxisConfig]:
+        """Those of them that move."""
+        return {role: table for role, table in self if isinstance(table, AxisConfig)}
 
     def known_settings(self, technique: str) -> dict[str, Any]:
         """What the rig tells a technique about its frames, with binning applied."""

@@ -30,7 +30,10 @@ Subscriber = Callable[[str, Any], object]
 
 @dataclass(frozen=True)
 class Outcome:
-    """`error` is the rms difference from a simulated truth, up to a constant, over its spread."""
+    """`error` is the rms difference from a simulated truth, up to a constant, over its spread.
+
+    It counts the pixels that the result marks as valid.
+    """
 
     run: Run
     result: Result
@@ -65,7 +68,8 @@ def run(
         raise InputError(f"{error}. The frames are kept in {folder}") from error
     save_result(result, recorded.folder / PHASE)
     save_result(result, recorded.folder / SUMMARY)
-    truth = schedule.instrument.truth(result.quantity)
+    first = next(shot for shot in schedule.shots if shot.role == "specimen")
+    truth = schedule.instrument.truth(result.quantity, first.moves)
     if truth is None:
         return Outcome(recorded, result, None)
     write_map(recorded.folder / TRUTH, truth, result.pixel_um)
@@ -73,7 +77,7 @@ def run(
 
 
 def _check_references(schedule: Schedule, **stacks: NDArray[Any] | None) -> None:
-    shape = schedule.instrument.camera.config.frame_shape
+    shape = schedule.instrument.camera.config.image_shape
     for role, stack in stacks.items():
         if stack is not None and stack.shape[1:] != shape:
             raise InputError(
@@ -83,8 +87,8 @@ def _check_references(schedule: Schedule, **stacks: NDArray[Any] | None) -> None
 
 
 def _relative_error(result: Result, truth: NDArray[np.float32]) -> float | None:
-    spread = float(np.std(truth))
-    return float(np.std(result.map - truth)) / spread if spread else None
+    spread = float(np.std(truth, where=result.valid)) if result.valid.any() else 0.0
+    return float(np.std(result.map - truth, where=result.valid)) / spread if spread else None
 
 
 @cache

@@ -7,16 +7,22 @@ from typing import Any, Literal
 
 from acquire.instrument import Instrument
 from devices.errors import SetupError
+from devices.slm import Pattern
 from reconstruct.settings import Settings
 
 
 @dataclass(frozen=True)
 class Shot:
-    """One frame. `moves` holds absolute positions, by the roles of the axes."""
+    """One frame. `moves` holds absolute positions, by the roles of the axes.
+
+    `pattern` is for the SLM, and `channel` picks among the rig's lights; None leaves them be.
+    """
 
     exposure_s: float
     moves: Mapping[str, float] = field(default_factory=dict)
     role: Literal["specimen", "flat", "dark"] = "specimen"
+    pattern: Pattern | None = None
+    channel: int | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,8 @@ class Schedule:
             self.instrument.camera.check_exposure(shot.exposure_s)
             for role, target in shot.moves.items():
                 self.instrument.axis(role).check_value(target)
+            if shot.pattern:
+                self.instrument.modulator().check_value(shot.pattern)
 
     @property
     def empties_the_field(self) -> bool:
@@ -63,7 +71,7 @@ class Schedule:
     def disk_bytes(self) -> int:
         """The raw frames, before compression."""
         camera = self.instrument.camera
-        return len(self.shots) * math.prod(camera.config.frame_shape) * camera.dtype.itemsize
+        return len(self.shots) * math.prod(camera.config.image_shape) * camera.dtype.itemsize
 
     @property
     def duration_s(self) -> float:
@@ -78,5 +86,7 @@ class Schedule:
             here |= moves
         if self.empties_the_field and rig.holder:
             total_s += 2 * rig.holder.change_s
+        if rig.slm:
+            total_s += rig.slm.settle_s * sum(shot.pattern is not None for shot in self.shots)
         overhead_s = rig.camera.readout_s + 2 * rig.light.settle_s
         return total_s + sum(shot.exposure_s + overhead_s for shot in self.shots)

@@ -7,7 +7,7 @@ from typing import Any
 from ophyd import Component, Device
 from ophyd.status import Status
 
-from devices.config import StageConfig
+from devices.config import AxisConfig
 from devices.errors import DeviceError, SetupError
 from devices.signals import HardwareSignal, in_background
 
@@ -20,12 +20,13 @@ class Axis(Device):
 
     readback = Component(HardwareSignal, kind="hinted")
 
-    def __init__(self, config: StageConfig, *, name: str) -> None:
+    def __init__(self, config: AxisConfig, *, name: str) -> None:
         super().__init__(name=name)
         self.readback.name = name
-        self.egu = "um"
-        self.limits = config.limits_um
-        self.speed_per_s = config.speed_um_per_s
+        self.config = config
+        self.egu = config.unit
+        self.limits = config.limits
+        self.speed_per_s = config.speed_per_s
         self.settle_s = config.settle_s
         self._stopped = threading.Event()
 

@@ -54,7 +54,7 @@ class Camera(Device):
             "source": self.name,
             "dtype": "array",
             "dtype_numpy": self.dtype.str,
-            "shape": list(self.config.frame_shape),
+            "shape": list(self.config.image_shape),
         }
         return {**super().describe(), self.image_key: image}
 

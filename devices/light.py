@@ -9,10 +9,12 @@ from devices.signals import HardwareSignal
 class Light(Device):
     """`on` is True while light reaches the specimen.
 
-    A driver supplies `_read_on`, and `_write_on`, which returns once the light is steady.
+    `channel` is the index of the light in use, among the rig's `channels`. A driver supplies
+    `_read_on` and `_write_on`, which returns once the light is steady, and likewise for `channel`.
     """
 
     on = Component(HardwareSignal, kind="normal")
+    channel = Component(HardwareSignal, kind="normal")
 
     def __init__(self, config: LightConfig, *, name: str) -> None:
         super().__init__(name=name)
@@ -22,4 +24,10 @@ class Light(Device):
         raise NotImplementedError
 
     def _write_on(self, on: bool) -> None:
+        raise NotImplementedError
+
+    def _read_channel(self) -> int:
+        raise NotImplementedError
+
+    def _write_channel(self, channel: int) -> None:
         raise NotImplementedError

@@ -17,7 +17,7 @@ class Result:
     Attributes:
         map: float32 and finite everywhere; `(y, x)`, or `(slice, y, x)` for a volume.
         quantity, unit: what the map holds, such as phase in rad.
-        pixel_um: the map's pixel size at the specimen.
+        pixel_um: the map's pixel size at the specimen, or None if the solver was not told it.
         valid: where the data support the map.
         misfit: the rms difference between the frames and the fitted model, as a share of the
             frames' own contrast: 0 is perfect and 1 explains nothing. None if nothing was fitted.
@@ -31,7 +31,7 @@ class Result:
     map: NDArray[np.float32]
     quantity: str = "phase"
     unit: str = "rad"
-    pixel_um: float
+    pixel_um: float | None
     valid: NDArray[np.bool_]
     misfit: float | None = None
     settings: Settings

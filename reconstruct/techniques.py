@@ -56,6 +56,7 @@ TECHNIQUES = {
     for technique in (
         Technique("defocus", "Phase from a stack of defocused frames."),
         Technique("hologram", "Phase or absorption from in-line holograms."),
+        Technique("fringe", "Phase from one fringe pattern with a carrier, or from phase steps."),
     )
 }
 

@@ -1,8 +1,9 @@
 from .optics import Optics as Optics
-from .specimens import Beads as Beads
-from .specimens import Cells as Cells
-from .specimens import Mixture as Mixture
-from .specimens import Particles as Particles
-from .specimens import Picture as Picture
-from .specimens import Star as Star
+from .specimens.cells import Cells as Cells
+from .specimens.grains import Beads as Beads
+from .specimens.grains import Particles as Particles
+from .specimens.pictures import Picture as Picture
+from .specimens.slide import Mixture as Mixture
+from .specimens.targets import Film as Film
+from .specimens.targets import Star as Star
 from .wave_optics import WaveOptics as WaveOptics

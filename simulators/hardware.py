@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from devices.axis import Axis
 from devices.camera import Camera
-from devices.config import CameraConfig, HolderConfig, LightConfig, StageConfig
+from devices.config import AxisConfig, CameraConfig, HolderConfig, LightConfig, SlmConfig
 from devices.holder import Holder
 from devices.light import Light
+from devices.slm import Slm
 from simulators.clock import Clock
 from simulators.scene import Scene
 from simulators.sensor import read_out
@@ -24,7 +25,7 @@ ENCODER_DECIMALS = 6
 class SimulatedAxis(Axis):
     """Travels at its speed, lands on a whole step, overshoots, and rings down."""
 
-    def __init__(self, config: StageConfig, scene: Scene, clock: Clock, *, name: str) -> None:
+    def __init__(self, config: AxisConfig, scene: Scene, clock: Clock, *, name: str) -> None:
         super().__init__(config, name=name)
         self._scene, self._clock = scene, clock
         home = float(np.clip(0, *self.limits))
@@ -41,7 +42,7 @@ class SimulatedAxis(Axis):
         return round(end + offset, ENCODER_DECIMALS)
 
     def _travel(self, target: float, stopped: threading.Event) -> None:
-        if step := self._scene.stage_step_um:
+        if self.egu == "um" and (step := self._scene.stage_step_um):
             target = round(target / step) * step
         start, now_s = self.position, self._clock.now_s()
         self._leg = (start, target, now_s)
@@ -61,7 +62,7 @@ class SimulatedLight(Light):
     def __init__(self, config: LightConfig, clock: Clock, *, name: str) -> None:
         super().__init__(config, name=name)
         self._clock = clock
-        self._is_on = False
+        self._is_on, self._channel = False, 0
 
     def _read_on(self) -> bool:
         return self._is_on
@@ -69,6 +70,35 @@ class SimulatedLight(Light):
     def _write_on(self, on: bool) -> None:
         self._is_on = bool(on)
         self._clock.wait(self.config.settle_s)
+
+    def _read_channel(self) -> int:
+        return self._channel
+
+    def _write_channel(self, channel: int) -> None:
+        self._channel = int(channel)
+
+
+class SimulatedSlm(Slm):
+    """Its liquid crystal relaxes from one image to the next, by its true response."""
+
+    def __init__(self, config: SlmConfig, scene: Scene, clock: Clock, *, name: str) -> None:
+        super().__init__(config, name=name)
+        self._clock, self._lag_s = clock, scene.slm_lag_s
+        self._gamma = scene.slm_gamma or config.gamma
+        dark = np.zeros(config.shape[1])
+        self._change = (dark, dark, clock.now_s())
+
+    def output(self) -> NDArray[np.float64]:
+        """What each column of the middle row gives now, from 0 to 1."""
+        old, new, changed_s = self._change
+        return new + (old - new) * math.exp((changed_s - self._clock.now_s()) / self._lag_s)
+
+    def _show(self, grey_levels: NDArray[Any]) -> None:
+        grey = grey_levels[len(grey_levels) // 2] / (2**self.config.bit_depth - 1)
+        self._change = (self.output(), grey**self._gamma, self._clock.now_s())
+
+    def _wait(self, seconds: float) -> None:
+        self._clock.wait(seconds)
 
 
 class SimulatedHolder(Holder):
@@ -107,7 +137,10 @@ class SimulatedCamera(Camera):
 
     def _expose(self) -> NDArray[Any]:
         end_s = self._clock.now_s() + self._exposure_s + self.config.readout_s
-        counts = read_out(self._electrons_per_s() * self._exposure_s, self.config, self._random)
+        expected_e = self._electrons_per_s() * self._exposure_s
+        if self.config.colour:
+            expected_e = np.broadcast_to(expected_e, (3, *expected_e.shape[-2:]))
+        counts = read_out(expected_e, self.config, self._random)
         self._clock.wait_until(end_s)
         return counts.astype(self.dtype)
 

@@ -16,10 +16,15 @@ ImageReader = Callable[[Path], NDArray[Any]]
 
 @dataclass(frozen=True)
 class State:
-    """Where the devices really are. `positions` is keyed by role; an absent axis is at zero."""
+    """Where the devices really are. `positions` is keyed by role; an absent axis is at zero.
+
+    `slm_output` runs from 0 to 1 along the SLM's columns. `channel` says which light is lit.
+    """
 
     positions: Mapping[str, float]
     loaded: bool
+    channel: int = 0
+    slm_output: NDArray[np.float64] | None = None
 
     def at(self, role: str) -> float:
         return self.positions.get(role, 0.0)
@@ -33,14 +38,24 @@ class State:
         )
 
 
+@dataclass(frozen=True)
+class Parts:
+    """What a bench is built from: the rig's optics, and its devices' tables by role."""
+
+    optics: Mapping[str, Any]
+    camera: CameraConfig
+    devices: Mapping[str, Any]
+    read_image: ImageReader
+
+
 class Bench(Protocol):
     """Optics and a specimen. Images cover the camera's region, before binning."""
 
     def electrons_per_s(self, state: State) -> NDArray[np.floating]:
         """The light on each pixel while the shutter is open."""
 
-    def truth(self, state: State, quantity: str) -> NDArray[np.floating]:
-        """What a perfect reconstruction of `quantity` would give."""
+    def truth(self, state: State, quantity: str) -> NDArray[np.floating] | None:
+        """What a perfect reconstruction of `quantity` would give, if the bench has it."""
 
 
 class Scene(Config):
@@ -50,12 +65,13 @@ class Scene(Config):
     real_time: bool = False
     stage_step_um: float = Field(0.0, ge=0)
     ringing_s: float = Field(0.002, gt=0)
+    slm_gamma: float | None = Field(None, gt=0, description="Where the rig's gamma is mistaken.")
+    slm_lag_s: float = Field(0.004, gt=0, description="The SLM's time constant.")
+    flicker: float = Field(0.0, ge=0, description="Relative rms of the light, frame to frame.")
     shading: float = Field(0.0, ge=0, lt=1, description="Light lost in the dimmest corner.")
     pixel_spread: float = Field(0.0, ge=0, description="Relative rms of the pixels' sensitivity.")
     dead_pixels: float = Field(0.0, ge=0, lt=1, description="Their share of the sensor.")
     optics: dict[str, Any] = Field(default_factory=dict, description="Where the rig is mistaken.")
 
-    def build(
-        self, optics: Mapping[str, Any], camera: CameraConfig, read_image: ImageReader
-    ) -> Bench:
+    def build(self, parts: Parts) -> Bench:
         raise NotImplementedError

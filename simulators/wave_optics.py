@@ -1,6 +1,7 @@
 """A microscope's image of a thin specimen, by full scalar wave optics."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -13,8 +14,9 @@ from simulators.grid import Grid
 from simulators.illumination import source_patches, spectral_lines
 from simulators.optics import Optics
 from simulators.sensor import binned
-from simulators.specimens import Specimen
+from simulators.specimens.slide import Specimen
 
+Transfer = Callable[[NDArray[np.float32], NDArray[np.float32]], NDArray[Any]]
 MARGIN_STEP_PX = 32
 WIDEST_MARGIN_PX = 256
 
@@ -50,9 +52,15 @@ class WaveOptics:
         return -self._in_pixels(centre_um).real
 
     def intensity(
-        self, z_um: float, centre_um: tuple[float, float] = (0.0, 0.0)
+        self,
+        z_um: float,
+        centre_um: tuple[float, float] = (0.0, 0.0),
+        transfer: Transfer | None = None,
     ) -> NDArray[np.float32]:
-        """The light on each pixel, where the empty field is 1."""
+        """The light on each pixel, where the empty field is 1.
+
+        `transfer(fy, fx)` multiplies the specimen's spectrum, at frequencies in cycles per um.
+        """
         optics = self.optics
         distance_um = z_um * self._distance_per_z
         grid, margin_px = self._grid(z_um, centre_um)
@@ -67,6 +75,8 @@ class WaveOptics:
         for wavelength_nm, weight in zip(*lines, strict=True):
             phase = specimen.imag * np.float32(optics.wavelength_nm / wavelength_nm)
             spectrum = fft.fft2(np.exp(specimen.real) * _phasor(phase), overwrite_x=True)
+            if transfer:
+                spectrum *= transfer(fy, fx)
             for direction in patches * optics.illumination_na:
                 field = self._propagate(spectrum, grid, distance_um, wavelength_nm, direction)
                 image += np.float32(weight / len(patches)) * (field.real**2 + field.imag**2)

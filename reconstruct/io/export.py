@@ -66,12 +66,13 @@ def _write_zarr(result: Result, folder: Path) -> None:
 
 
 def _write_tiff(result: Result, path: Path) -> None:
-    scale = {"unit": "um", "spacing": result.pixel_um} if result.map.ndim == 3 else {"unit": "um"}
+    pixel_um = result.pixel_um
+    scale = {"unit": "um", "spacing": pixel_um} if pixel_um else {}
     tifffile.imwrite(
         path,
         result.map.astype(np.float32, copy=False),
         imagej=True,
         photometric="minisblack",
-        resolution=(1 / result.pixel_um, 1 / result.pixel_um),
+        resolution=(1 / pixel_um, 1 / pixel_um) if pixel_um else None,
         metadata={"axes": "ZYX"[-result.map.ndim :], **scale},
     )

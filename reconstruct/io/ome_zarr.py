@@ -46,7 +46,10 @@ def create_image(
 
 
 def write_map(
-    folder: Path, values: NDArray[Any], pixel_um: float, attributes: Mapping[str, Any] | None = None
+    folder: Path,
+    values: NDArray[Any],
+    pixel_um: float | None,
+    attributes: Mapping[str, Any] | None = None,
 ) -> None:
     """Store a `(y, x)` map or a `(z, y, x)` volume."""
     axes = "zyx"[-values.ndim :]

@@ -18,7 +18,7 @@ def summary_figure(result: Result) -> Figure:
     values, valid = result.map[middle], result.valid[middle]
     shown = np.ma.masked_array(values, ~valid) if valid.any() else np.ma.masked_array(values)
     rows, columns = values.shape
-    pixel_um = result.pixel_um
+    pixel_um, length_unit = (result.pixel_um, "µm") if result.pixel_um else (1.0, "pixels")
     label = f"{result.quantity.capitalize()} ({result.unit})" if result.unit else result.quantity
 
     height = float(np.clip(6.2 * rows / columns, 2.5, 7.5))
@@ -30,13 +30,14 @@ def summary_figure(result: Result) -> Figure:
     figure.colorbar(painted, ax=image, label=label)
     fit = "" if result.misfit is None else f", misfit {result.misfit:.2f}"
     image.set(title=f"Solver {result.solver}{fit}", xticks=[], yticks=[], facecolor="0.75")
-    _add_scale_bar(image, columns * pixel_um)
+    if result.pixel_um:
+        _add_scale_bar(image, columns * pixel_um)
 
     strength = np.abs(ndimage.uniform_filter(shown.filled(0), 3, mode="constant"))
     row = int(np.argmax(strength.max(axis=1)))
     image.axhline((row + 0.5) * pixel_um, color="white", linestyle=":", linewidth=1)
     profile.plot((np.arange(columns) + 0.5) * pixel_um, shown[row], linewidth=1)
-    profile.set(xlabel="x along the dotted line (µm)", ylabel=label, xlim=extent[:2])
+    profile.set(xlabel=f"x along the dotted line ({length_unit})", ylabel=label, xlim=extent[:2])
     profile.grid(alpha=0.3)
     if result.warnings:
         lines = [textwrap.fill(f"Warning: {warning}", 120) for warning in result.warnings]

@@ -1,17 +1,17 @@
 """A bright-field microscope with a focus drive and an XY stage."""
 
-from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from devices.config import CameraConfig
 from simulators.optics import Optics, true_optics
-from simulators.scene import ImageReader, Scene, State
+from simulators.scene import Parts, Scene, State
 from simulators.sensor import binned
-from simulators.specimens import Cells, Specimen, ThinSpecimen, mount
+from simulators.specimens.cells import Cells
+from simulators.specimens.slide import Specimen, ThinSpecimen, mount
 from simulators.wave_optics import WaveOptics
 
 
@@ -20,12 +20,10 @@ class MicroscopeScene(Scene):
     in_focus_um: float = 0.0
     specimen: ThinSpecimen = Cells()
 
-    def build(
-        self, optics: Mapping[str, Any], camera: CameraConfig, read_image: ImageReader
-    ) -> "Microscope":
-        true = true_optics(Optics, optics, self.optics)
-        specimen = mount(self.specimen, true.specimen_pixel_um, read_image)
-        return Microscope(true, specimen, camera, self)
+    def build(self, parts: Parts) -> "Microscope":
+        true = true_optics(Optics, parts.optics, self.optics)
+        specimen = mount(self.specimen, true.specimen_pixel_um, parts.read_image)
+        return Microscope(true, specimen, parts.camera, self)
 
 
 class Microscope:
@@ -44,9 +42,9 @@ class Microscope:
         intensity = self._intensity(state.at("focus") - self._in_focus_um, self._centre_um(state))
         return self._optics.electrons_per_s * intensity
 
-    def truth(self, state: State, quantity: str) -> NDArray[np.floating]:
-        read = self._waves.absorption if quantity == "absorption" else self._waves.phase_rad
-        return binned(read(self._centre_um(state)), self._camera.binning)
+    def truth(self, state: State, quantity: str) -> NDArray[np.floating] | None:
+        read = {"phase": self._waves.phase_rad, "absorption": self._waves.absorption}.get(quantity)
+        return binned(read(self._centre_um(state)), self._camera.binning) if read else None
 
     def _centre_um(self, state: State) -> tuple[float, float]:
         return state.centre_um(self._camera, self._optics.specimen_pixel_um)

@@ -1,0 +1,53 @@
+"""What any thin specimen is, and the kinds that a rig file may name."""
+
+from typing import Annotated, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from devices.config import Config
+from simulators.grid import Grid
+from simulators.scene import ImageReader
+from simulators.specimens.cells import Cells
+from simulators.specimens.grains import Beads, Particles
+from simulators.specimens.pictures import PictureFile
+from simulators.specimens.targets import Film, Star
+
+
+class Specimen(Protocol):
+    def render(self, grid: Grid, seed: int) -> NDArray[np.complex64]:
+        """The logarithm of the amplitude transmission: `-attenuation + i phase`.
+
+        Phase is in radians at the light's central wavelength.
+        """
+
+
+class Mixture(Config):
+    """Several kinds of object on one slide."""
+
+    kind: Literal["mixture"] = "mixture"
+    parts: tuple[
+        Annotated[Cells | Star | Film | Beads | Particles, Field(discriminator="kind")], ...
+    ] = (
+        Beads(diameter_um=2, spacing_um=16),
+        Particles(spacing_um=23),
+    )
+
+    def render(self, grid: Grid, seed: int) -> NDArray[np.complex64]:
+        image = np.zeros(grid.shape, np.complex64)
+        for index, part in enumerate(self.parts):
+            image += part.render(grid, seed + index)
+        return image
+
+
+ThinSpecimen = Annotated[
+    Cells | Star | Film | Beads | Particles | Mixture | PictureFile, Field(discriminator="kind")
+]
+
+
+def mount(specimen: ThinSpecimen, camera_pixel_um: float, read_image: ImageReader) -> Specimen:
+    """The specimen that a rig file describes."""
+    if isinstance(specimen, PictureFile):
+        return specimen.load(camera_pixel_um, read_image)
+    return specimen
