@@ -13,6 +13,7 @@ from ophyd import Signal
 
 from acquire.instrument import Instrument
 from acquire.schedule import Schedule, Shot
+from reconstruct.colour import require_channel
 from reconstruct.errors import validated
 from reconstruct.io.run_folder import ROLE_KEY
 from reconstruct.settings import Settings
@@ -30,9 +31,11 @@ def make_schedule(
     Raises:
         ValueError: the settings are wrong, or ask for more than the devices can do.
     """
-    model = technique_named(technique).settings
+    chosen = technique_named(technique)
     stated = (settings.given() if settings else {}) | overrides
-    merged = validated(model, instrument.rig.known_settings(technique) | stated)
+    merged = validated(chosen.settings, instrument.rig.known_settings(technique) | stated)
+    if instrument.camera.config.colour and not chosen.colour:
+        require_channel(merged)
     return resolve_name(f"acquire.plans.{technique}:schedule")(instrument, merged)
 
 

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquire.planning import START_KEY
+from reconstruct.colour import chosen_channel
 from reconstruct.errors import validated
 from reconstruct.io.run_folder import ROLE_KEY, readbacks_of
 from reconstruct.result import Result
+from reconstruct.settings import Settings
 from reconstruct.techniques import Preview, technique_named
 
 WAITING_FRAMES = 64
@@ -59,16 +61,17 @@ class LivePreview:
     def _work(self, run: dict[str, Any], waiting: queue.SimpleQueue[dict[str, Any] | None]) -> None:
         taken: dict[str, list[NDArray[Any]]] = {"flat": [], "dark": []}
         preview: Preview | None = None
+        settings = validated(technique_named(run["technique"]).settings, run["recipe"])
         unseen = False
         while True:
             data = waiting.get()
             try:
                 if data is not None and run["image_key"] in data:
-                    frame = data[run["image_key"]]
+                    frame = chosen_channel(data[run["image_key"]][np.newaxis], settings)[0]
                     if data[ROLE_KEY] in taken:
                         taken[data[ROLE_KEY]].append(frame)
                     else:
-                        preview = preview or self._new_preview(run, taken)
+                        preview = preview or self._new_preview(run["technique"], settings, taken)
                         preview.add(frame, readbacks_of(data, run["readbacks"]))
                         unseen = True
                 if preview and unseen and (data is None or waiting.empty()):
@@ -80,8 +83,11 @@ class LivePreview:
             if data is None:
                 return
 
-    def _new_preview(self, run: dict[str, Any], taken: dict[str, list[NDArray[Any]]]) -> Preview:
-        technique = technique_named(run["technique"])
+    def _new_preview(
+        self, technique: str, settings: Settings, taken: dict[str, list[NDArray[Any]]]
+    ) -> Preview:
         stacks = self._references | {role: np.stack(one) for role, one in taken.items() if one}
-        settings = validated(technique.settings, run["recipe"])
-        return technique.preview(settings, stacks["flat"], stacks["dark"])
+        flat, dark = (
+            None if stack is None else chosen_channel(stack, settings) for stack in stacks.values()
+        )
+        return technique_named(technique).preview(settings, flat, dark)

@@ -72,6 +72,8 @@ def run(
     truth = schedule.instrument.truth(result.quantity, first.moves)
     if truth is None:
         return Outcome(recorded, result, None)
+    if result.slices:
+        truth = truth[list(result.slices)]
     write_map(recorded.folder / TRUTH, truth, result.pixel_um)
     return Outcome(recorded, result, _relative_error(result, truth))
 

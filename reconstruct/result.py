@@ -24,6 +24,7 @@ class Result:
         settings: the settings really used, with automatic choices filled in.
         warnings: sentences for the user.
         extras: further maps of the same shape, such as `absorption`.
+        slices: the camera rows that a volume holds, if not all of them.
         details: figures found on the way, ready for JSON, with units in their names.
         seconds: the time spent solving.
     """
@@ -37,6 +38,7 @@ class Result:
     settings: Settings
     warnings: tuple[str, ...] = ()
     extras: Mapping[str, NDArray[np.float32]] = field(default_factory=dict)
+    slices: tuple[int, ...] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
 
@@ -51,6 +53,7 @@ class Result:
             "quantity": self.quantity,
             "unit": self.unit,
             "pixel_um": self.pixel_um,
+            "slices": self.slices and list(self.slices),
             "solver": self.solver,
             "misfit": self.misfit,
             "warnings": list(self.warnings),

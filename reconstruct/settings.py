@@ -81,6 +81,9 @@ class Settings(BaseModel):
         advanced=True,
         gt=0,
     )
+    channel: Literal["red", "green", "blue", "mean"] | None = setting(
+        None, "Which part of colour frames to use, as if they were grey.", "frames", advanced=True
+    )
 
     flat_frames: int = setting(
         0, "How many times to record the empty field first.", "acquire", ge=0, le=1000

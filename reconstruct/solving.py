@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from reconstruct.colour import chosen_channel, require_channel
 from reconstruct.errors import InputError, validated
 from reconstruct.measurement import Measurement
 from reconstruct.progress import Progress, silent
@@ -36,28 +37,27 @@ def solve(
     """
     chosen = technique_named(technique)
     given = frames if isinstance(frames, Measurement) else Measurement(np.asarray(frames))
-    measurement = replace(
-        given,
-        frames=_as_stack(given.frames, "the frames"),
-        flat=_optional_stack(given.flat if flat is None else flat, "the flat"),
-        dark=_optional_stack(given.dark if dark is None else dark, "the dark frame"),
-    )
-    known = {**measurement.optics, **measurement.readbacks}
+    known = {**given.optics, **given.readbacks}
     relevant = {name: known[name] for name in known if name in chosen.settings.model_fields}
     merged = validated(
         chosen.settings, relevant | (settings.given() if settings else {}) | overrides
     )
+    flat, dark = given.flat if flat is None else flat, given.dark if dark is None else dark
+    measurement = replace(
+        given,
+        frames=_as_stack(given.frames, "the frames", merged),
+        flat=None if flat is None else _as_stack(flat, "the flat", merged),
+        dark=None if dark is None else _as_stack(dark, "the dark frame", merged),
+    )
+    if measurement.frames.ndim == 4 and not chosen.colour:
+        require_channel(merged)
     solver = chosen.solve  # Imported before the clock starts.
     start = time.perf_counter()
     result = solver(measurement, merged, progress)
     return replace(result, seconds=time.perf_counter() - start)
 
 
-def _optional_stack(frames: ArrayLike | None, what: str) -> NDArray[Any] | None:
-    return None if frames is None else _as_stack(frames, what)
-
-
-def _as_stack(frames: ArrayLike, what: str) -> NDArray[Any]:
+def _as_stack(frames: ArrayLike, what: str, settings: Settings) -> NDArray[Any]:
     stack = np.asarray(frames)
     if stack.dtype.kind not in "uif":
         raise InputError(f"{what} must hold real numbers, not {stack.dtype}")
@@ -68,4 +68,4 @@ def _as_stack(frames: ArrayLike, what: str) -> NDArray[Any]:
             f"{what} must be (frame, y, x) and at least {SMALLEST_SIDE_PX} pixels a side, "
             f"not of shape {stack.shape}"
         )
-    return stack
+    return chosen_channel(stack, settings)

@@ -32,11 +32,13 @@ class Preview(Protocol):
 class Technique:
     """A folder of `reconstruct` with `settings.py`, `solving.py` and `preview.py`.
 
-    The parts load on first use, so listing the techniques costs nothing.
+    The parts load on first use, so listing the techniques costs nothing. `colour` says that it
+    uses the channels of colour frames; other techniques are given one channel.
     """
 
     name: str
     summary: str
+    colour: bool = False
 
     @property
     def settings(self) -> type[Settings]:
@@ -57,6 +59,8 @@ TECHNIQUES = {
         Technique("defocus", "Phase from a stack of defocused frames."),
         Technique("hologram", "Phase or absorption from in-line holograms."),
         Technique("fringe", "Phase from one fringe pattern with a carrier, or from phase steps."),
+        Technique("dic", "Phase from DIC images at several shear angles.", colour=True),
+        Technique("schlieren", "A refractive-index volume from deflections at many angles."),
     )
 }
 

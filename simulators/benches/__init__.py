@@ -4,7 +4,12 @@ from typing import Annotated
 
 from pydantic import Field
 
+from simulators.benches.deflectometer import DeflectometerScene
+from simulators.benches.dic import DicScene
 from simulators.benches.interferometer import InterferometerScene
 from simulators.benches.microscope import MicroscopeScene
 
-AnyScene = Annotated[MicroscopeScene | InterferometerScene, Field(discriminator="bench")]
+AnyScene = Annotated[
+    MicroscopeScene | InterferometerScene | DicScene | DeflectometerScene,
+    Field(discriminator="bench"),
+]

@@ -1,0 +1,49 @@
+"""The settings of the DIC technique."""
+
+from typing import Literal
+
+from reconstruct.settings import Numbers, Positive, PositiveNumbers, Settings, setting
+
+
+class DicSettings(Settings):
+    """The prisms, their angles, and the solver for DIC images."""
+
+    wavelength_nm: PositiveNumbers | None = setting(  # type: ignore[assignment]
+        None,
+        "Wavelength in vacuum; one for each colour channel or light. Phase is at the first.",
+        "optics",
+    )
+    illumination_na: float = setting(
+        0.0, "Numerical aperture of the condenser, at the specimen.", "optics", ge=0
+    )
+    shear_um: float | None = setting(None, "The full shear, at the specimen.", "optics", gt=0)
+    bias_rad: Numbers | None = setting(
+        None, "The full bias: one value, or one for each frame. A run takes each in turn.", "optics"
+    )
+    bias_kind: Literal["phase", "path"] = setting(
+        "phase",
+        "Whether the bias is the same phase in every colour, or the same optical path.",
+        "optics",
+        advanced=True,
+    )
+    rotates: Literal["prisms", "specimen"] = setting("prisms", "What the mount turns.", "optics")
+    shear_angle_deg: float = setting(
+        0.0,
+        "The shear's direction in the image at an angle of zero, from +x towards +y.",
+        "optics",
+        advanced=True,
+    )
+    angles_deg: Numbers | None = setting(
+        None, "How far the prisms or the specimen are turned, from +x towards +y.", "frames"
+    )
+    lights: Numbers | None = setting(
+        None,
+        "For grey frames taken by one light after another, the index of each one's wavelength.",
+        "frames",
+        advanced=True,
+    )
+    exposure_s: Positive | None = setting(None, "Exposure of each frame.", "acquire")
+
+    solver: Literal["lbfgs", "lmsd", "ila", "cg", "wiener"] = setting(
+        "lbfgs", "Preconditioned L-BFGS, one of the paper's solvers, or the linear filter.", "solve"
+    )

@@ -1,0 +1,6 @@
+"""A refractive-index volume from deflections at many angles."""
+
+import lazy_loader
+
+# The public names are in __init__.pyi, and load on first use so that `--help` stays quick.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,54 @@
+"""The settings of the Schlieren technique."""
+
+from typing import Literal
+
+from reconstruct.settings import Numbers, Positive, PositiveNumbers, Settings, setting
+
+
+class SchlierenSettings(Settings):
+    """The views, the patterns, and the solver for deflection tomography."""
+
+    focal_mm: float | None = setting(
+        None, "Focal length of the lens between the SLM and the cell.", "optics", gt=0
+    )
+    range_deg: float = setting(
+        7.0,
+        "The largest deflection that the instrument passes.",
+        "optics",
+        advanced=True,
+        gt=0,
+        lt=45,
+    )
+    angles_deg: Numbers | None = setting(
+        None, "The angle of each view, or of each frame. A run takes each in turn.", "frames"
+    )
+    periods_mrad: PositiveNumbers | None = setting(
+        None,
+        "The patterns' periods, as the tangent of the deflection in the medium, times 1000.",
+        "frames",
+    )
+    steps_deg: Numbers | None = setting(None, "The patterns' phase steps.", "frames")
+    measured: Literal["frames", "deflection", "phase"] = setting(
+        "frames",
+        "What the input holds: camera frames, deflections in rad, or phase in rad.",
+        "solve",
+    )
+    views: int = setting(
+        45, "How many angles to take, if none are listed.", "acquire", ge=1, le=3600
+    )
+    span_deg: float = setting(
+        360.0, "The turn that the views cover, such as 180 or 360.", "acquire", gt=0, le=360
+    )
+    order: Literal["even", "golden"] = setting(
+        "even",
+        "Even steps, or golden ones, which cover the turn wherever the run stops.",
+        "acquire",
+    )
+    flat_frames: int = setting(
+        1, "How many times to record the empty cell's patterns first.", "acquire", ge=0, le=1000
+    )
+    exposure_s: Positive | None = setting(None, "Exposure of each frame.", "acquire")
+
+    solver: Literal["reweighted", "tv", "minimum-energy", "fbp"] = setting(
+        "reweighted", "Reweighted total variation, one of the paper's, or back projection.", "solve"
+    )
