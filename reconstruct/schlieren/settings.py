@@ -52,3 +52,29 @@ class SchlierenSettings(Settings):
     solver: Literal["reweighted", "tv", "minimum-energy", "fbp"] = setting(
         "reweighted", "Reweighted total variation, one of the paper's, or back projection.", "solve"
     )
+    positive: bool = setting(
+        True, "Whether the index is nowhere below the medium's. Turn off for bubbles.", "solve"
+    )
+    iterations: int | None = setting(
+        None,
+        "The most iterations for a slice. Each solver stops sooner once it has converged.",
+        "solve",
+        advanced=True,
+        ge=1,
+    )
+    model_error: float | None = setting(
+        None,
+        "What straight rays cannot explain, as a fraction of the data's norm. Without it, "
+        "reweighted finds it from the data and tv takes the paper's 0.316.",
+        "solve",
+        advanced=True,
+        ge=0,
+        lt=1,
+    )
+    smoothing: float = setting(
+        1.0,
+        "Scales the weight that the reweighted solver gives to its prior.",
+        "solve",
+        advanced=True,
+        gt=0,
+    )
