@@ -28,6 +28,15 @@ def irfft2(spectrum: NDArray[Any], shape: Shape, *, overwrite: bool = False) -> 
     return scipy.fft.irfft2(spectrum, s=shape, overwrite_x=overwrite)
 
 
+def rfft(rows: NDArray[Any], length: int) -> NDArray[Any]:
+    """Along the last axis alone, padded with zeros to `length`."""
+    return scipy.fft.rfft(rows, length)
+
+
+def irfft(spectra: NDArray[Any], length: int) -> NDArray[Any]:
+    return scipy.fft.irfft(spectra, length)
+
+
 def dct2(image: NDArray[Any]) -> NDArray[Any]:
     """The orthonormal cosine transform: the spectrum of the image mirrored at its borders."""
     return scipy.fft.dctn(_off_stride(image), axes=(-2, -1), norm="ortho", overwrite_x=True)

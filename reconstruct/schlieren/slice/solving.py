@@ -1,0 +1,56 @@
+"""Check a sinogram, bring it to unit scale, and hand it to the chosen solver."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reconstruct.errors import InputError
+from reconstruct.progress import Progress, silent
+from reconstruct.schlieren.settings import SchlierenSettings
+
+from .fbp import back_project
+from .geometry import Geometry
+from .problem import Problem, SliceResult
+
+Array = NDArray[Any]
+
+
+def solve_slice(
+    sinogram: ArrayLike,
+    weights: ArrayLike | None,
+    geometry: Geometry,
+    settings: SchlierenSettings,
+    noise: float | None = None,
+    progress: Progress = silent,
+) -> SliceResult:
+    """Reconstruct one `(view, width)` sinogram with `settings.solver`.
+
+    `weights` is a mask of the valid samples, or their inverse variances relative to a typical
+    good sample's, so from 0 to 1. Samples that are not finite are masked. `noise` is the standard
+    deviation of a sample of weight 1; without it, it is estimated.
+    """
+    data = np.array(sinogram, np.float64)
+    trust = np.ones(data.shape) if weights is None else np.asarray(weights, np.float64)
+    if data.shape != geometry.shape or trust.shape != geometry.shape:
+        raise InputError(
+            f"the sinogram is {data.shape} and its weights {trust.shape}, but the angles and "
+            f"columns make {geometry.shape}: give one angle for each view in --angles-deg"
+        )
+    trust = np.where(np.isfinite(data) & (trust > 0), np.minimum(trust, 1), 0).astype(np.float32)
+    _bridge_gaps(data, trust > 0)
+    scale = float(np.sqrt(np.mean(data**2)))
+    if scale == 0:
+        return SliceResult(np.zeros((geometry.width, geometry.width), np.float32), 0.0, 0)
+
+    scaled_noise = None if noise is None else noise / scale
+    problem = Problem((data / scale).astype(np.float32), trust, geometry, scaled_noise)
+    image = back_project(problem.sinogram, geometry, trust.any(axis=1))
+    return SliceResult(image * np.float32(scale), problem.misfit(image), 0)
+
+
+def _bridge_gaps(sinogram: Array, valid: Array) -> None:
+    """Replace what is not valid, in place, by straight lines along each view."""
+    for view in np.flatnonzero(~valid.all(axis=1)):
+        known, lost = np.flatnonzero(valid[view]), np.flatnonzero(~valid[view])
+        sinogram[view, lost] = np.interp(lost, known, sinogram[view, known]) if known.size else 0
