@@ -23,7 +23,9 @@ class Result:
             frames' own contrast: 0 is perfect and 1 explains nothing. None if nothing was fitted.
         settings: the settings really used, with automatic choices filled in.
         warnings: sentences for the user.
-        extras: further maps of the same shape, such as `absorption`.
+        extras: further maps of the same shape, such as `absorption`. Only `extended` is larger:
+            the map on a field wider than the frame, in which the map's first pixel is at the row
+            and column `details["extended_offset_px"]`.
         slices: the camera rows that a volume holds, if not all of them.
         details: figures found on the way, ready for JSON, with units in their names.
         seconds: the time spent solving.

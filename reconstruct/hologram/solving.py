@@ -1,11 +1,13 @@
 """Phase or absorption from holograms, by the solver that the settings name."""
 
+from dataclasses import replace
 from pkgutil import resolve_name
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reconstruct.hologram.holograms import Estimate, Holograms, prepare
+from reconstruct.hologram.focus.search import find_distances
+from reconstruct.hologram.holograms import Estimate, Holograms, normalise, prepare
 from reconstruct.hologram.settings import HologramSettings
 from reconstruct.measurement import Measurement
 from reconstruct.numerics.background import background_level
@@ -17,14 +19,20 @@ SOLVERS = {
     "nonlinear": "inversion:solve_inversion",
     "linear": "inversion:solve_inversion",
     "fienup": "fienup:solve_fienup",
-    "hio": "fienup:solve_hio",
+    "hio": "fienup:solve_fienup",
     "backpropagate": "backpropagation:backpropagate",
 }
 
 
 def solve(measurement: Measurement, settings: HologramSettings, progress: Progress) -> Result:
     """Reconstruct the kind of object that the settings name."""
-    holograms = prepare(measurement, settings)
+    if settings.z_um == "auto":
+        frames = normalise(measurement, settings)
+        z_um, warnings = find_distances(frames, settings)
+        holograms = replace(frames.at(z_um), warnings=frames.warnings + warnings)
+        settings = settings.replace(z_um=z_um)
+    else:
+        holograms = prepare(measurement, settings)
     solver = resolve_name(f"reconstruct.hologram.{SOLVERS[settings.solver]}")
     return as_result(solver(holograms, settings, progress), holograms, settings)
 

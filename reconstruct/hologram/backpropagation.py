@@ -1,0 +1,37 @@
+"""The specimen by refocusing alone, with its twin image around it."""
+
+import numpy as np
+
+from reconstruct.hologram.holograms import Estimate, Holograms
+from reconstruct.hologram.settings import HologramSettings
+from reconstruct.numerics.fft import irfft2, rfft2
+from reconstruct.progress import Progress, silent
+
+# Refocusing only needs room for the fringes not to wrap round; the ring of margin holds little.
+WIDEST_MARGIN = 1 / 8
+
+
+def backpropagate(
+    holograms: Holograms, settings: HologramSettings, progress: Progress = silent
+) -> Estimate:
+    """Carry the contrast back to the specimen, where it is `i phase - absorption` to first order.
+
+    The kernel is even, so each map needs only real transforms. Heights are averaged, which keeps
+    the specimen and blurs its twins.
+    """
+    reach_px = holograms.optics.spread_px(float(np.abs(holograms.z_um).max()))
+    propagator = holograms.propagator(int(min(reach_px, WIDEST_MARGIN * min(holograms.shape))))
+    contrast = propagator.embed(holograms.intensity)
+    propagator.crop(contrast)[...] -= 1
+    spectra = rfft2(contrast)
+    kernels = propagator.kernels[..., : spectra.shape[-1]]
+
+    def refocused(part: np.typing.NDArray[np.float32]) -> np.typing.NDArray[np.float32]:
+        filtered = spectra * (part * np.float32(-1 / len(spectra)))
+        total = filtered[0] if len(filtered) == 1 else filtered.sum(axis=0)
+        return irfft2(total, propagator.shape, overwrite=True)
+
+    phase = None if settings.object == "absorbing" else refocused(kernels.imag)
+    absorption = None if settings.object == "phase" else refocused(kernels.real)
+    progress(1, 1, None)
+    return Estimate(phase, absorption, propagator.offset_px)

@@ -1,0 +1,52 @@
+"""Fienup's error reduction and hybrid input-output (1982), as in Momey et al. (2019)."""
+
+import numpy as np
+
+from reconstruct.hologram.constraints import constraints_for
+from reconstruct.hologram.holograms import Estimate, Holograms
+from reconstruct.hologram.projections import AllowedSpecimen, MeasuredAmplitude
+from reconstruct.hologram.settings import HologramSettings
+from reconstruct.progress import Progress
+
+ITERATIONS = 100
+# Input-output explores but does not settle, so error reduction takes this last share of the steps.
+SETTLING_SHARE = 0.3
+THRESHOLD_PER_CONTRAST = 0.05
+THRESHOLD_PER_NOISE = 0.25
+
+
+def solve_fienup(holograms: Holograms, settings: HologramSettings, progress: Progress) -> Estimate:
+    """Alternate between the measured amplitude and the constraints on the specimen.
+
+    Error reduction is proximal gradient descent, with step 1/2, on the squared amplitude misfit
+    plus `2 sparsity` times the l1 norm.
+    """
+    iterations = settings.iterations or ITERATIONS
+    threshold = _usual_threshold(holograms) if settings.sparsity is None else settings.sparsity
+    exploring = int((1 - SETTLING_SHARE) * iterations) if settings.solver == "hio" else 0
+    propagator = holograms.propagator()
+    measured = MeasuredAmplitude(holograms, propagator)
+    allowed = AllowedSpecimen(constraints_for(settings, holograms, propagator), threshold)
+
+    wave = np.zeros(propagator.shape, np.complex64)
+    for done in range(1, iterations + 1):
+        output = measured(wave)
+        if done < exploring:
+            # The output where it is allowed, and the input less the fed-back output elsewhere, in
+            # the form that holds for any constraint (Bauschke, Combettes and Luke, 2003).
+            fed_back = wave - settings.feedback * output
+            wave = fed_back + allowed(output - fed_back)
+        else:
+            wave = allowed(output)
+        progress(done, iterations, measured.objective)
+
+    misfit = holograms.misfit(np.abs(1 + propagator.forward(wave)) ** 2)
+    chosen = {"iterations": iterations, "sparsity": threshold}
+    return Estimate(allowed.phase, allowed.absorption, propagator.offset_px, misfit, chosen)
+
+
+def _usual_threshold(holograms: Holograms) -> float:
+    """Enough to clear the ground of noise and of the twin image, which grows with the contrast."""
+    contrast = np.sqrt(np.average((holograms.intensity - 1) ** 2, weights=holograms.weights))
+    noise = holograms.noise.mean() / np.sqrt(len(holograms.noise))
+    return float(np.hypot(THRESHOLD_PER_CONTRAST * contrast, THRESHOLD_PER_NOISE * noise))

@@ -1,0 +1,1 @@
+"""The distance from the specimen to a hologram, from the hologram alone."""
