@@ -21,6 +21,7 @@ from devices.errors import DeviceError
 from reconstruct.errors import InputError
 from reconstruct.io.export import save_result
 from reconstruct.io.ome_zarr import write_map
+from reconstruct.io.output import Output
 from reconstruct.io.run_folder import PHASE, SUMMARY, TRUTH, Run, open_run
 from reconstruct.progress import Progress, silent
 from reconstruct.result import Result
@@ -62,11 +63,12 @@ def run(
         preview.wait()
 
     recorded = open_run(folder)
+    output = Output(recorded.folder / PHASE)
     try:
-        result = recorded.solve(progress=progress)
+        result = recorded.solve(progress=progress, writer=output)
     except InputError as error:
         raise InputError(f"{error}. The frames are kept in {folder}") from error
-    save_result(result, recorded.folder / PHASE)
+    output.save(result)
     save_result(result, recorded.folder / SUMMARY)
     first = next(shot for shot in schedule.shots if shot.role == "specimen")
     truth = schedule.instrument.truth(result.quantity, first.moves)
@@ -89,8 +91,17 @@ def _check_references(schedule: Schedule, **stacks: NDArray[Any] | None) -> None
 
 
 def _relative_error(result: Result, truth: NDArray[np.float32]) -> float | None:
-    spread = float(np.std(truth, where=result.valid)) if result.valid.any() else 0.0
-    return float(np.std(result.map - truth, where=result.valid)) / spread if spread else None
+    """Summed slice by slice, so that a volume is never copied."""
+    count, sums, squares = 0, np.zeros(2), np.zeros(2)
+    for index in np.ndindex(truth.shape[:-2]):
+        valid = result.valid[index]
+        expected = truth[index][valid].astype(np.float64)
+        pair = np.array([result.map[index][valid] - expected, expected])
+        count += len(expected)
+        sums += pair.sum(axis=1)
+        squares += np.square(pair).sum(axis=1)
+    error, spread = squares - sums**2 / max(count, 1)
+    return float(np.sqrt(max(error, 0) / spread)) if spread > 1e-12 * squares[1] else None
 
 
 @cache

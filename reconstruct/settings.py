@@ -24,7 +24,7 @@ def setting(
     return Field(default, description=description, json_schema_extra=tags, **limits)
 
 
-def _as_sequence(value: Any) -> Any:
+def as_sequence(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     return (value,) if isinstance(value, int | float) else value
@@ -39,10 +39,8 @@ def _alternatives(annotation: Any) -> list[Any]:
 
 
 Positive = Annotated[float, Field(gt=0)]
-Numbers = Annotated[tuple[float, ...], Field(min_length=1), BeforeValidator(_as_sequence)]
-PositiveNumbers = Annotated[
-    tuple[Positive, ...], Field(min_length=1), BeforeValidator(_as_sequence)
-]
+Numbers = Annotated[tuple[float, ...], Field(min_length=1), BeforeValidator(as_sequence)]
+PositiveNumbers = Annotated[tuple[Positive, ...], Field(min_length=1), BeforeValidator(as_sequence)]
 
 
 class Settings(BaseModel):

@@ -14,6 +14,7 @@ from reconstruct.progress import Progress, silent
 from reconstruct.result import Result
 from reconstruct.settings import Settings
 from reconstruct.techniques import technique_named
+from reconstruct.volume import SliceWriter, Volume, VolumeSettings
 
 SMALLEST_SIDE_PX = 8
 
@@ -26,11 +27,13 @@ def solve(
     flat: ArrayLike | None = None,
     dark: ArrayLike | None = None,
     progress: Progress = silent,
+    writer: SliceWriter | None = None,
     **overrides: Any,
 ) -> Result:
     """Reconstruct `frames`, a `(frame, y, x)` array or a Measurement.
 
-    Keyword `overrides` win over `settings`, which win over what a Measurement knows.
+    Keyword `overrides` win over `settings`, which win over what a Measurement knows. A `writer`
+    is given the slices of a volume as they finish.
 
     Raises:
         InputError: the settings or the frames cannot be used.
@@ -54,6 +57,8 @@ def solve(
     solver = chosen.solve  # Imported before the clock starts.
     start = time.perf_counter()
     result = solver(measurement, merged, progress)
+    if isinstance(result, Volume):
+        result = result.solve(progress, writer)
     return replace(result, seconds=time.perf_counter() - start)
 
 
@@ -63,9 +68,12 @@ def _as_stack(frames: ArrayLike, what: str, settings: Settings) -> NDArray[Any]:
         raise InputError(f"{what} must hold real numbers, not {stack.dtype}")
     if stack.ndim == 2:
         stack = stack[np.newaxis]
-    if stack.ndim not in (3, 4) or len(stack) == 0 or min(stack.shape[-2:]) < SMALLEST_SIDE_PX:
+    by_rows = isinstance(settings, VolumeSettings)  # Then a single row is enough.
+    sides = stack.shape[-1 if by_rows else -2 :]
+    if stack.ndim not in (3, 4) or stack.size == 0 or min(sides) < SMALLEST_SIDE_PX:
+        way = "wide" if by_rows else "a side"
         raise InputError(
-            f"{what} must be (frame, y, x) and at least {SMALLEST_SIDE_PX} pixels a side, "
+            f"{what} must be (frame, y, x) and at least {SMALLEST_SIDE_PX} pixels {way}, "
             f"not of shape {stack.shape}"
         )
     return chosen_channel(stack, settings)

@@ -12,6 +12,7 @@ from reconstruct.measurement import Measurement
 from reconstruct.progress import Progress
 from reconstruct.result import Result
 from reconstruct.settings import Settings
+from reconstruct.volume import Volume
 
 
 class Preview(Protocol):
@@ -45,7 +46,7 @@ class Technique:
         return resolve_name(f"reconstruct.{self.name}.settings:{self.name.title()}Settings")
 
     @property
-    def solve(self) -> Callable[[Measurement, Any, Progress], Result]:
+    def solve(self) -> Callable[[Measurement, Any, Progress], Result | Volume[Any]]:
         return resolve_name(f"reconstruct.{self.name}.solving:solve")
 
     @property

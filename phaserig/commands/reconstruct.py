@@ -10,7 +10,6 @@ from phaserig import options
 from phaserig.report import report, result_line, solver_progress
 from reconstruct import InputError, Result, io, solve
 from reconstruct.io.destination import unused
-from reconstruct.progress import Progress
 
 
 def _parameters() -> list[click.Parameter]:
@@ -37,17 +36,15 @@ def _reconstruct(
     as_json: bool,
     **flags: Any,
 ) -> None:
-    from reconstruct.io.export import check_out
-
     stated = options.stated_recipe(technique, recipe, flags)
     out = out or unused(Path(f"{inputs[0].absolute().name.partition('.')[0]}-phase"))
     sources = [*inputs, stated.flat, stated.dark]
     if out.is_file() and any(path and path.exists() and out.samefile(path) for path in sources):
         raise InputError(f"{out} is an input, and raw data is never replaced: choose another --out")
-    check_out(out, overwrite=overwrite)
+    output = io.Output(out, overwrite=overwrite)
     with solver_progress() as progress:
-        result = _solve(stated, inputs, array, axes, progress)
-    io.save_result(result, out, overwrite=overwrite)
+        result = _solve(stated, inputs, array, axes, progress=progress, writer=output)
+    output.save(result)
     facts = {"out": str(out), "seconds": result.seconds, **result.describe()}
     report(as_json, facts, [result_line(result), f"Wrote {out}"])
 
@@ -57,11 +54,11 @@ def _solve(
     inputs: tuple[Path, ...],
     array: str | None,
     axes: str | None,
-    progress: Progress,
+    **hooks: Any,
 ) -> Result:
     from reconstruct.io.run_folder import is_run
 
-    keywords = {**recipe.settings, **recipe.references(), "progress": progress}
+    keywords = {**recipe.settings, **recipe.references(), **hooks}
     if not any(map(is_run, inputs)):
         frames = io.read_frames(inputs, array=array, axes=axes)
         for note in frames.notes:

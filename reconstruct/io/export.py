@@ -37,7 +37,7 @@ def save_result(result: Result, path: Path | str, *, overwrite: bool = False) ->
     path.parent.mkdir(parents=True, exist_ok=True)
     match path.suffix.lower():
         case ".tif" | ".tiff":
-            _write_tiff(result, path)
+            write_tiff(result, path)
         case ".npy":
             with path.open("wb") as file:
                 np.save(file, result.map)
@@ -47,7 +47,8 @@ def save_result(result: Result, path: Path | str, *, overwrite: bool = False) ->
             summary_figure(result).savefig(path)
         case ".zarr":
             destination.clear(path.parent, [path.name])
-            _write_zarr(result, path)
+            write_map(path, result.map, result.pixel_um, {"phaserig": result.describe()})
+            write_companions(result, path)
         case _:
             for entry in (PHASE, SUMMARY):
                 save_result(result, path / entry, overwrite=overwrite)
@@ -58,21 +59,31 @@ def _holds_a_result(folder: Path) -> bool:
     return metadata.is_file() and b'"phaserig"' in metadata.read_bytes()
 
 
-def _write_zarr(result: Result, folder: Path) -> None:
-    write_map(folder, result.map, result.pixel_um, {"phaserig": result.describe()})
-    write_map(folder / "valid", result.valid.astype(np.uint8), result.pixel_um)
-    for name, values in result.extras.items():
-        write_map(folder / name, values, result.pixel_um)
+def write_companions(result: Result, folder: Path) -> None:
+    """Add the mask and the further maps to a result's OME-Zarr.
+
+    The extras of a volume are not maps but the data behind each slice, and are left out.
+    """
+    write_map(folder / "valid", result.valid.view(np.uint8), result.pixel_um)
+    if result.map.ndim == 2:
+        for name, values in result.extras.items():
+            write_map(folder / name, values, result.pixel_um)
 
 
-def _write_tiff(result: Result, path: Path) -> None:
+def write_tiff(result: Result, path: Path, *, empty: bool = False) -> int:
+    """Write the map, or only make room for it, and return the offset of its pixels."""
     pixel_um = result.pixel_um
     scale = {"unit": "um", "spacing": pixel_um} if pixel_um else {}
-    tifffile.imwrite(
+    place = tifffile.imwrite(
         path,
-        result.map.astype(np.float32, copy=False),
+        None if empty else result.map.astype(np.float32, copy=False),
+        shape=result.map.shape,
+        dtype=np.float32,
         imagej=True,
         photometric="minisblack",
         resolution=(1 / pixel_um, 1 / pixel_um) if pixel_um else None,
         metadata={"axes": "ZYX"[-result.map.ndim :], **scale},
+        returnoffset=True,
     )
+    assert place is not None
+    return place[0]

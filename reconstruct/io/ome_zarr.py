@@ -19,6 +19,8 @@ def create_image(
     dtype: DTypeLike,
     pixel_um: float | None,
     attributes: Mapping[str, Any] | None = None,
+    *,
+    unwritten: float = 0,
 ) -> "zarr.Array[Any]":
     """An empty image with a chunk per frame or slice. `axes` is drawn from `tczyx`."""
     described = [{"name": axis, "type": _AXIS_TYPES[axis]} for axis in axes]
@@ -38,6 +40,7 @@ def create_image(
         shape=shape,
         chunks=tuple(1 if axis in "tz" else side for axis, side in zip(axes, shape, strict=True)),
         dtype=dtype,
+        fill_value=unwritten,
         compressors=BloscCodec(cname="lz4", shuffle="bitshuffle"),
         dimension_names=list(axes),
         # Otherwise a black frame could not be told from a lost one.

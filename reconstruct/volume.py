@@ -1,0 +1,104 @@
+"""Volumes, solved slice by slice on all cores and handed on as they finish."""
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Annotated, Generic, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field
+
+from reconstruct.errors import InputError
+from reconstruct.progress import Progress
+from reconstruct.result import Result
+from reconstruct.settings import Settings, as_sequence, setting
+
+Notes = TypeVar("Notes")
+Rows = Annotated[
+    tuple[Annotated[int, Field(ge=0)], ...], Field(min_length=1), BeforeValidator(as_sequence)
+]
+
+
+class VolumeSettings(Settings):
+    """The settings of a technique in which each camera row gives one slice."""
+
+    rows: Rows | None = setting(
+        None, "The camera rows to solve, counted from 0. Without it, all of them.", "solve"
+    )
+    threads: int | None = setting(
+        None, "How many slices to solve at once. Without it, one per core.", "solve", ge=1, le=1024
+    )
+
+    def chosen_rows(self, height: int) -> tuple[int, ...]:
+        """The rows to solve, in rising order, in frames of `height` rows."""
+        if self.rows and max(self.rows) >= height:
+            raise InputError(
+                f"row {max(self.rows)} is outside the frames: give --rows from 0 to {height - 1}"
+            )
+        return tuple(sorted(set(self.rows or range(height))))
+
+
+class SliceWriter(Protocol):
+    """Takes slices in any order, on the thread that called `solve`."""
+
+    def begin(self, blank: Result) -> None:
+        """Make room for a volume like `blank`, whose slices are still to come."""
+
+    def write(self, index: int, values: NDArray[np.float32]) -> None: ...
+
+
+@dataclass(frozen=True)
+class Volume(Generic[Notes]):
+    """What a solver returns in place of a Result when its slices are independent.
+
+    Attributes:
+        blank: the result, with a map of zeros that is filled in place.
+        solve_slice: gives the slice at an index, with notes on it. It runs on several threads at
+            once, and is cancelled through its Progress.
+        finish: completes the result from every slice's notes, in order.
+    """
+
+    blank: Result
+    solve_slice: Callable[[int, Progress], tuple[NDArray[np.float32], Notes]]
+    finish: Callable[[Result, list[Notes]], Result]
+
+    def solve(self, progress: Progress, writer: SliceWriter | None = None) -> Result:
+        volume, settings = self.blank.map, self.blank.settings
+        assert isinstance(settings, VolumeSettings)
+        notes: dict[int, Notes] = {}
+        stopped = threading.Event()
+
+        def unless_stopped(done: int, total: int, objective: float | None) -> None:
+            if stopped.is_set():
+                raise CancelledError
+
+        def work(index: int) -> int:
+            volume[index], notes[index] = self.solve_slice(index, unless_stopped)
+            return index
+
+        if writer:
+            writer.begin(self.blank)
+        progress(0, len(volume), None)
+        pool = ThreadPoolExecutor(settings.threads or usable_cores())
+        try:
+            waiting = {pool.submit(work, index) for index in range(len(volume))}
+            while waiting:
+                # Windows delivers Ctrl-C only between waits.
+                finished, waiting = wait(waiting, timeout=0.2, return_when=FIRST_COMPLETED)
+                for index in sorted(future.result() for future in finished):
+                    if writer:
+                        writer.write(index, volume[index])
+                progress(len(volume) - len(waiting), len(volume), None)
+        finally:
+            stopped.set()
+            pool.shutdown(cancel_futures=True)
+        return self.finish(self.blank, [notes[index] for index in range(len(volume))])
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, where the system tells them."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
