@@ -60,6 +60,12 @@ class HologramSettings(Settings):
         advanced=True,
         ge=0,
     )
+    tv_rounding: Positive | None = setting(
+        None,
+        "Step between neighbouring pixels below which the edge-preserving term is quadratic.",
+        "solve",
+        advanced=True,
+    )
     accelerate: bool = setting(True, "Use FISTA rather than ISTA.", "solve", advanced=True)
     feedback: float = setting(
         0.9, "Feedback of the hybrid input-output method.", "solve", advanced=True, gt=0, le=1

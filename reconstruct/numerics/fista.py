@@ -16,7 +16,7 @@ def fista(
     start: Array,
     gradient: Callable[[Array], Array],
     prox: Callable[[Array, float], Array],
-    step: float,
+    step: float | Callable[[], float],
     iterations: int,
     *,
     accelerate: bool = True,
@@ -33,6 +33,7 @@ def fista(
         gradient: Of the smooth term.
         prox: `prox(x, step)` minimises `step penalty(y) + |y - x|^2 / 2`, and may overwrite `x`.
         step: One over the gradient's Lipschitz constant or, with `smooth`, a first guess at that.
+            A function is asked after each gradient, for terms whose weights change on the way.
         iterations: The most that are taken.
         accelerate: False gives ISTA.
         restart: Drop the momentum when it points uphill (O'Donoghue and Candes, 2015).
@@ -42,10 +43,12 @@ def fista(
         progress: Called after each iteration.
     """
     estimate = ahead = start
-    momentum = 1.0
+    momentum, length = 1.0, 0.0 if callable(step) else step
     for done in range(1, iterations + 1):
-        previous = estimate
-        estimate, step = _descend(ahead, gradient(ahead), prox, step, smooth)
+        previous, slope = estimate, gradient(ahead)
+        estimate, length = _descend(
+            ahead, slope, prox, step() if callable(step) else length, smooth
+        )
         progress(done, iterations, objective(estimate) if objective else None)
         if stop and stop(done, estimate):
             break
@@ -54,7 +57,9 @@ def fista(
             ahead, momentum = estimate, 1.0
             continue
         next_momentum = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
-        ahead, momentum = estimate + (momentum - 1) / next_momentum * move, next_momentum
+        move *= (momentum - 1) / next_momentum
+        move += estimate
+        ahead, momentum = move, next_momentum
     return estimate
 
 
@@ -67,7 +72,9 @@ def _descend(
 ) -> tuple[Array, float]:
     """One proximal step, shortened until `smooth` lies under the parabola that it assumes."""
     if smooth is None:
-        return prox(point - step * slope, step), step
+        trial = slope * -step
+        trial += point
+        return prox(trial, step), step
     height = smooth(point)
     # Without this allowance, rounding near the minimum would shrink the step for good.
     rounding = 16 * float(np.finfo(point.dtype).eps) * abs(height)

@@ -1,0 +1,138 @@
+"""The penalties on the maps, with weights that follow the misfit as the fit goes on."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from reconstruct.hologram.constraints import Constraints
+from reconstruct.hologram.inversion import kernels
+from reconstruct.hologram.inversion.grid import Grid
+from reconstruct.hologram.inversion.models import Model
+from reconstruct.hologram.settings import HologramSettings
+from reconstruct.numerics import fft
+from reconstruct.numerics import total_variation as tv
+
+Array = NDArray[np.float32]
+
+# The l1 and edge weights, in units of the clutter: what the residual adds to the gradient.
+SPARSITY = 0.6
+EDGES = 0.3
+# The clutter is at most this share of the first gradient, or a faint start would never grow.
+MOST_CLUTTER = 0.15
+# The l1 weight halves where a map reaches this many times its noise, or this share of its peak.
+KNEE_SIGMAS = 4.0
+KNEE_SHARE = 0.05
+POWER = 2
+OUTSIDE = 0.2
+# The edge term is rounded so that it adds this share to the curvature, unless its weight is given.
+EDGE_CURVATURE = 0.5
+PAPERS_ROUNDING = 0.01
+# A misfit beyond the noise leaves the finest fringes unexplained: those that hold this share of
+# its power. The band limit starts and reaches its full weight at these misfits.
+DISTRUSTED = 0.07
+MISFITS = (0.1, 0.3)
+
+
+class Prior:
+    """l1 and the constraints through `prox`; edges, slopes and the band through `add_gradient`.
+
+    A weight in the settings is the paper's, for the camera's pixels, and is held fixed.
+    """
+
+    def __init__(
+        self, grid: Grid, model: Model, constraints: Constraints, settings: HologramSettings
+    ) -> None:
+        self._grid, self._model, self._settings = grid, model, settings
+        self._bounds = np.clip([getattr(constraints, part) for part in model.parts], -1e30, 1e30)
+        support = constraints.support
+        self._support = None if support is None else grid.covering(support)
+        self._thresholds = np.zeros((len(model.parts), *grid.propagator.shape), np.float32)
+        # A model errs where there are fringes, so empty ground must not thin out the misfit.
+        fringes = ndimage.uniform_filter(((model.data - 1) ** 2).sum(axis=0), 15).clip(1e-12)
+        self._attention = fringes * (model.weights.sum(axis=0) + np.float32(1e-12))
+        self._attention /= self._attention.sum()
+        self._gain = math.sqrt(model.curvature / 2)
+        self._least_clutter = self._gain * math.hypot(*model.shares * grid.holograms.noise)
+        self._most_clutter: float | None = None
+        self._seen = np.maximum(
+            ndimage.uniform_filter(grid.propagator.embed(np.ones_like(fringes)), 5, mode="wrap"),
+            OUTSIDE,
+        )
+        self._smoothness = (settings.smoothness or 0) / grid.coarsening**2
+        self._band_penalty: Array | None = None
+        self.sparsity = self.edges = self._rounding = self.curvature = 0.0
+        self.band_per_um: float | None = None
+
+    def adapt(self, maps: Array, slopes: Array) -> None:
+        """Set the weights from the maps so far, and from the data term's gradient there."""
+        settings, model = self._settings, self._model
+        if self._most_clutter is None:
+            pull = self._typical(self._grid.propagator.crop(slopes)) / math.sqrt(len(slopes))
+            self._most_clutter = MOST_CLUTTER * pull
+        else:
+            self._limit_band(model.misfit()[1])
+        clutter = self._gain * self._typical(model.residual * model.shares[:, None, None])
+        clutter = max(min(clutter, self._most_clutter), self._least_clutter)
+
+        self.sparsity = SPARSITY * clutter if settings.sparsity is None else settings.sparsity / 2
+        self._thresholds[...] = self.sparsity
+        if settings.sparsity is None:
+            for values, thresholds in zip(maps, self._thresholds, strict=True):
+                thresholds *= self._seen * _relief(values, KNEE_SIGMAS * clutter / model.curvature)
+
+        coarsening = self._grid.coarsening
+        if settings.tv_weight is None:
+            self.edges = EDGES * clutter
+            rounding = tv.GRADIENT_NORM_SQUARED * self.edges / (EDGE_CURVATURE * model.curvature)
+        else:
+            self.edges = settings.tv_weight / 2 / coarsening
+            rounding = PAPERS_ROUNDING * coarsening
+        self._rounding = settings.tv_rounding * coarsening if settings.tv_rounding else rounding
+        self.curvature = tv.GRADIENT_NORM_SQUARED * (self.edges / self._rounding + self._smoothness)
+        if self._band_penalty is not None:
+            self.curvature += float(self._band_penalty.max())
+
+    def add_gradient(self, maps: Array, slopes: Array) -> Array:
+        periodic = self._settings.periodic
+        for values, slope in zip(maps, slopes, strict=True):
+            if self.edges:
+                tv.add_smoothed_tv(values, self.edges, self._rounding, slope, periodic=periodic)
+            if self._smoothness:
+                steps = tv.gradient(values, periodic=periodic)
+                slope += self._smoothness * tv.gradient_adjoint(steps, periodic=periodic)
+            if self._band_penalty is not None:
+                spectrum = fft.rfft2(values)
+                spectrum *= self._band_penalty
+                slope += fft.irfft2(spectrum, values.shape, overwrite=True)
+        return slopes
+
+    def prox(self, maps: Array, step: float) -> Array:
+        for values, thresholds, bounds in zip(maps, self._thresholds, self._bounds, strict=True):
+            kernels.shrink(values.reshape(-1), thresholds.reshape(-1), *np.float32([step, *bounds]))
+        if self._support is not None:
+            maps *= self._support
+        return maps
+
+    def _typical(self, frames: Array) -> float:
+        """The root of the sum of the frames' mean squares, taken where the fringes are."""
+        return math.sqrt(np.vdot(self._attention, np.square(frames).sum(axis=0)))
+
+    def _limit_band(self, misfit: float) -> None:
+        """Left free, fine detail becomes speckle that scatters light away to hide the misfit."""
+        weight = float(np.interp(misfit, MISFITS, (0, self._model.curvature)))
+        self.band_per_um = self._band_penalty = None
+        if weight and self._settings.smoothness is None:
+            self.band_per_um = self._grid.band.edge_per_um(DISTRUSTED * misfit**2)
+            propagator = self._grid.propagator
+            fy, fx = fft.frequencies(propagator.shape, propagator.optics.pixel_um, half=True)
+            radius = np.sqrt(np.float32(fy**2) + np.float32(fx**2)) / self.band_per_um
+            self._band_penalty = weight * np.clip(0.5 + 6 * (radius - 1), 0, 1)
+
+
+def _relief(values: Array, noise: float) -> Array:
+    """Reweighting (Candes et al., 2008): l1 holds the ground flat, and lets go of the objects."""
+    size = ndimage.gaussian_filter(np.abs(values), 1, truncate=2)
+    knee = max(noise, KNEE_SHARE * float(size.max()))
+    return np.asarray(1 / (1 + (size / knee) ** POWER))

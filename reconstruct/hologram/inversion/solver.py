@@ -1,0 +1,107 @@
+"""Proximal gradient descent on the data term and the penalties (Momey et al., 2019)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.hologram.constraints import constraints_for
+from reconstruct.hologram.holograms import Estimate, Holograms
+from reconstruct.hologram.inversion.grid import Grid
+from reconstruct.hologram.inversion.models import FullModel, LinearModel, Model
+from reconstruct.hologram.inversion.prior import Prior
+from reconstruct.hologram.settings import HologramSettings
+from reconstruct.numerics.fista import fista
+from reconstruct.progress import Progress
+
+Array = NDArray[np.float32]
+
+MOST_ITERATIONS = 500
+ADAPT_EVERY = 10
+RELIGHT_EVERY = 20
+# The fit ends when the maps in the frame move by less than this share between two adaptations.
+SETTLED = 0.004
+POOR_MISFIT = 0.5
+
+
+def solve_inversion(
+    holograms: Holograms, settings: HologramSettings, progress: Progress
+) -> Estimate:
+    """Fit the model that `settings.solver` names to all the heights at once."""
+    grid = Grid(holograms)
+    constraints = constraints_for(settings, holograms, grid.fine)
+    kind = LinearModel if settings.solver == "linear" else FullModel
+    model = kind(grid.holograms, grid.propagator, settings.object)
+    prior = Prior(grid, model, constraints, settings)
+    descent = Descent(model, prior)
+
+    maps = fista(
+        np.zeros((len(model.parts), *grid.propagator.shape), np.float32),
+        descent.gradient,
+        prior.prox,
+        lambda: 1 / (model.curvature + prior.curvature),
+        settings.iterations or MOST_ITERATIONS,
+        accelerate=settings.accelerate,
+        objective=lambda _: model.value,
+        stop=None if settings.iterations else descent.has_settled,
+        progress=progress,
+    )
+
+    model.gradient(maps)  # The misfit is that of the maps, not of the last point ahead of them.
+    misfit, unexplained = model.misfit()
+    found = {
+        part: constraints.project(grid.refined(values), getattr(constraints, part))
+        for part, values in zip(model.parts, maps, strict=True)
+    }
+    return Estimate(
+        found.get("phase"),
+        found.get("absorption"),
+        grid.fine.offset_px,
+        misfit,
+        chosen={"iterations": descent.iterations},
+        details={
+            "grid_pixel_um": grid.holograms.optics.pixel_um,
+            "band_limit_per_um": prior.band_per_um,
+            "sparsity": 2 * prior.sparsity,
+            "tv_weight": 2 * prior.edges * grid.coarsening,
+        },
+        warnings=_warnings(unexplained, descent.iterations, settings),
+    )
+
+
+class Descent:
+    """What changes from one iteration to the next: the weights, the light, and when to stop."""
+
+    def __init__(self, model: Model, prior: Prior) -> None:
+        self._model, self._prior = model, prior
+        self._earlier: Array | float = 0.0
+        self.iterations = 0
+
+    def gradient(self, maps: Array) -> Array:
+        if self.iterations and self.iterations % RELIGHT_EVERY == 0:
+            self._model.relight()
+        slopes = self._model.gradient(maps)
+        if self.iterations % ADAPT_EVERY == 0:
+            self._prior.adapt(maps, slopes)
+        self.iterations += 1
+        return self._prior.add_gradient(maps, slopes)
+
+    def has_settled(self, done: int, maps: Array) -> bool:
+        if done % ADAPT_EVERY:
+            return False
+        earlier, self._earlier = self._earlier, self._model.propagator.crop(maps).copy()
+        change = np.linalg.norm(self._earlier - earlier)
+        return bool(change <= SETTLED * np.linalg.norm(self._earlier))
+
+
+def _warnings(unexplained: float, iterations: int, settings: HologramSettings) -> tuple[str, ...]:
+    if unexplained > POOR_MISFIT:
+        sign = ", and give --no-positive if the specimen is less dense than its medium"
+        return (
+            f"The fit leaves {100 * unexplained:.0f} % of the fringes unexplained: check --z-um, "
+            f"--object and the optics{sign * (settings.positive and settings.object != 'absorbing')}.",
+        )
+    if not settings.iterations and iterations == MOST_ITERATIONS:
+        return (
+            f"The map was still changing after {iterations} iterations, so wide features may be "
+            "too low: raise --iterations, or add a hologram from further away.",
+        )
+    return ()
