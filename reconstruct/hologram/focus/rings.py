@@ -5,24 +5,24 @@ absorbing one those between. This needs no empty ground, but equal round objects
 """
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
+from numpy.polynomial import Legendre
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from reconstruct.hologram.propagator import Optics
 from reconstruct.numerics.fft import frequencies, rfft2
 
-OFFSETS_RAD = {"phase": [0.0], "absorbing": [np.pi / 2], "complex": np.arange(6) * np.pi / 6}
-FEWEST_BINS, MOST_BINS = 24, 384
+FEWEST_BINS, MOST_BINS = 24, 1024
 BAND_RATIO = 2**0.5
 ENVELOPE_DEGREE = 4
-RING_FLOOR = 0.2
-STEP_RAD = 0.25
+# A peak is compared with this many independent distances around it, each sampled several times.
+NEIGHBOURS, OVERSAMPLING = 13, 16
 
 
 def ring_distances(
     contrast: NDArray[np.float32], optics: Optics, kind: str
 ) -> list[tuple[float, float]]:
-    """For each of several bands, Student's t of the rings that fit best, and their distance."""
+    """For each of several bands, how far the best rings stand out, and their distance."""
     rows, columns = map(_taper, contrast.shape)
     power = np.abs(rfft2((contrast - contrast.mean()) * rows[:, np.newaxis] * columns)) ** 2
     fy, fx = frequencies(contrast.shape, optics.pixel_um, half=True)
@@ -42,27 +42,32 @@ def ring_distances(
 def _best_rings(
     lag: NDArray[np.float64], log_power: NDArray[np.float32], bins: int, kind: str
 ) -> tuple[float, float]:
-    """Correlate the spectrum with the rings of every distance, both without their envelopes."""
+    """The rings are evenly spaced in lag, so they make one narrow peak in the profile's spectrum.
+
+    Those of an object's own shape are evenly spaced in frequency, and make a wide one.
+    """
     steepest = lag.max()
     index = np.minimum((lag * (bins / steepest)).astype(int), bins - 1)
-    counts = np.bincount(index)
+    counts = np.bincount(index, minlength=bins)
     seen = counts > 0
-    profile = np.bincount(index, log_power)[seen] / counts[seen]
-    share = np.bincount(index, lag)[seen] / counts[seen] / steepest
-    envelopes = np.linalg.qr(legvander(2 * np.sqrt(share) - 1, ENVELOPE_DEGREE))[0]
-    profile -= envelopes @ (envelopes.T @ profile)
+    share = (np.arange(bins) + 0.5) / bins
+    profile = np.interp(share, share[seen], np.bincount(index, log_power)[seen] / counts[seen])
+    profile -= Legendre.fit(np.sqrt(share), profile, ENVELOPE_DEGREE)(np.sqrt(share))
+    # A thick object fills in the first rings.
+    profile *= np.minimum(np.minimum(5 * share, 10 * (1 - share)), 1)
 
-    top_lags = np.arange(np.pi, bins, STEP_RAD)
-    lags = np.outer(top_lags, share).astype(np.float32)
-    match = np.full(len(top_lags), -1.0)
-    for offset in OFFSETS_RAD[kind]:
-        rings = np.log(np.sin(lags + np.float32(offset)) ** 2 + RING_FLOOR)
-        rings = rings - (rings @ envelopes) @ envelopes.T
-        norms = np.linalg.norm(rings, axis=1) * np.linalg.norm(profile)
-        match = np.maximum(match, rings @ profile / (norms + 1e-9))
-    best = int(np.argmax(match))
-    student = match[best] * np.sqrt(len(profile) / (1 - match[best] ** 2 + 1e-6))
-    return float(student), float(top_lags[best] / steepest)
+    padded = np.pad(profile, (0, (OVERSAMPLING - 1) * bins))
+    ripple = rfft2(padded[np.newaxis])[0]
+    top_lag_rad = np.pi * np.arange(len(ripple)) / OVERSAMPLING
+    strength = np.abs(ripple)
+    around = ndimage.median_filter(strength, NEIGHBOURS * OVERSAMPLING + 1, mode="mirror")
+    if kind != "complex":
+        in_step = (ripple * np.exp(-1j * top_lag_rad / bins)).real  # From each bin's middle.
+        strength = (strength + (in_step if kind == "absorbing" else -in_step)) / 2
+    prominence = strength / (np.maximum(around, np.median(np.abs(ripple))) + 1e-9)
+    best = int(np.argmax(prominence))
+    summit = slice(max(best - OVERSAMPLING // 2, 1), best + OVERSAMPLING // 2)
+    return float(prominence[best]), top_lag_rad[summit][np.argmax(strength[summit])] / steepest
 
 
 def _taper(side: int) -> NDArray[np.float32]:

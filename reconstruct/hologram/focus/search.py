@@ -3,21 +3,18 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from numpy.typing import NDArray
 
+from reconstruct.hologram.focus.dips import Dip, deepest_dip, lowest_dip
 from reconstruct.hologram.focus.rings import ring_distances
 from reconstruct.hologram.focus.tiles import tiles
-from reconstruct.hologram.focus.trial import Trial
+from reconstruct.hologram.focus.trial import CAREFUL, PATIENT, Trial
 from reconstruct.hologram.holograms import Holograms
 from reconstruct.hologram.settings import HologramSettings
 
-STEP = 1.15
-QUICK_ITERATIONS, CAREFUL_ITERATIONS = 8, 20
-DIPS_FOLLOWED = 2
-# A dip's depth is how many times higher the cost is at this ratio of distances, on its lower side.
-ASIDE = 1.3
-CLEAR_DEPTH, DECISIVE_DEPTH = 1.25, 1.5
-CLEAR_STUDENT_T = 6.0
+FAINT_DEPTH, CLEAR_DEPTH, DECISIVE_DEPTH = 1.15, 1.5, 2.0
+# Noise alone makes rings of prominence 3, and the shapes of objects up to 5.
+FAINT_RINGS, CLEAR_RINGS = 3.0, 5.2
 # The other sign must fit this much better before the usual one is given up.
 BETTER_SIDE = 0.95
 # Frames are repeats if they differ by no more than this many times their noise.
@@ -52,22 +49,36 @@ def find_distances(
 
 
 def find_focus(hologram: Holograms, settings: HologramSettings) -> Focus:
-    """Trust a deep dip in the fit; failing that, the spectrum's rings; failing that, guess."""
+    """Small objects show by a deep dip in a quick fit, and wide or crowded ones by their rings.
+
+    What shows by neither gets a slower fit.
+    """
     rings = ring_distances(hologram.intensity[0] - 1, hologram.optics, settings.object)
-    hints_um = [distance_um for student, distance_um in rings if student > CLEAR_STUDENT_T / 2]
-    dips: list[tuple[float, float, Trial]] = []
+    hints_um = [distance_um for prominence, distance_um in rings if prominence > FAINT_RINGS]
+    dips: list[Dip] = []
     for tile in tiles(hologram):
         trial = Trial(tile, settings)
-        nearest_um = dips[-1][2].furthest_um / 4 if dips else trial.depth_of_focus_um
-        dips.append((*_deepest_dip(trial, nearest_um, hints_um), trial))
-        if dips[-1][0] > DECISIVE_DEPTH:
+        nearest_um = dips[-1].trial.furthest_um / 4 if dips else trial.depth_of_focus_um
+        dips.append(deepest_dip(trial, nearest_um, hints_um))
+        if dips[-1].depth > CLEAR_DEPTH:
             break
-    depth, distance_um, trial = max(dips, key=lambda dip: dip[0])
-    student, rings_um = max(rings, default=(0.0, distance_um))
-    if depth < CLEAR_DEPTH and student > CLEAR_STUDENT_T / 1.3:
-        distance_um = rings_um
-    clear = depth >= CLEAR_DEPTH or student > CLEAR_STUDENT_T
-    return Focus(_signed(distance_um, trial, settings) if clear else distance_um, clear)
+    dip = max(dips, key=lambda dip: dip.depth)
+    prominence, rings_um = max(rings, default=(0.0, 0.0))
+    if prominence > CLEAR_RINGS and not _outweighs_rings(dip, rings_um):
+        return Focus(_signed(rings_um, dips[0].trial, settings), clear=True)
+    if dip.depth > CLEAR_DEPTH:
+        return Focus(_signed(dip.distance_um, dip.trial, settings), clear=True)
+    dip = lowest_dip(dip.trial if dip.depth > FAINT_DEPTH else dips[0].trial)
+    return Focus(_signed(dip.distance_um, dip.trial, settings), dip.depth > FAINT_DEPTH)
+
+
+def _outweighs_rings(dip: Dip, rings_um: float) -> bool:
+    """A regular array of objects also makes dips where it images itself, but at a higher cost."""
+    if dip.depth > DECISIVE_DEPTH:
+        return True
+    return dip.depth > CLEAR_DEPTH and dip.cost < min(
+        dip.trial.cost(z_um, CAREFUL) for z_um in (rings_um, -rings_um)
+    )
 
 
 def focus_warnings(foci: list[Focus]) -> tuple[str, ...]:
@@ -78,50 +89,12 @@ def focus_warnings(foci: list[Focus]) -> tuple[str, ...]:
             f"No clear focus was found{where}, so the distance is a guess: check --object, or "
             "give --z-um."
         )
-    if all(focus.z_um < 0 for focus in foci):
+    if all(focus.clear and focus.z_um < 0 for focus in foci):
         warnings.append(
             "The distance was found to be negative. If it is positive, the phase has the "
             "opposite sign: give --z-um."
         )
     return tuple(warnings)
-
-
-def _deepest_dip(trial: Trial, nearest_um: float, hints_um: list[float]) -> tuple[float, float]:
-    """The depth and the distance of the best minimum of the cost."""
-    steps = np.ceil(np.log(trial.furthest_um / nearest_um) / np.log(STEP))
-    ladder = nearest_um * STEP ** np.arange(max(steps, 4) + 1)
-    hints = [hint for hint in hints_um if ladder[0] < hint < ladder[-1]]
-    distances = np.sort([*ladder, *hints])
-    sides = [trial.likelier_side(distance) for distance in distances]
-    costs = np.array([trial.cost(z_um, QUICK_ITERATIONS) for z_um in sides])
-    aside = [np.interp(distances * ratio, distances, costs) for ratio in (1 / ASIDE, ASIDE)]
-    depths = np.sqrt(aside[0] * aside[1]) / costs
-    best = (0.0, float(ladder[0]))
-    for _ in range(DIPS_FOLLOWED):
-        index = int(np.argmax(depths))
-        best = max(best, _bottom(trial, sides[index]))
-        if best[0] > DECISIVE_DEPTH:
-            break
-        depths[np.abs(np.log(distances / distances[index])) < np.log(ASIDE)] = 0
-    return best
-
-
-def _bottom(trial: Trial, z_um: float) -> tuple[float, float]:
-    """The depth and the distance of the minimum near `z_um`, on whichever side fits better."""
-
-    def cost(at_um: float) -> float:
-        return trial.cost(at_um, CAREFUL_ITERATIONS)
-
-    if trial.two_sided:
-        z_um = min(z_um, -z_um, key=cost)
-    lowest = minimize_scalar(
-        cost,
-        bounds=sorted((z_um / STEP, z_um * STEP)),
-        method="bounded",
-        options={"xatol": 0.003 * abs(z_um)},
-    )
-    aside = min(cost(lowest.x / ASIDE), cost(lowest.x * ASIDE))
-    return aside / lowest.fun, abs(float(lowest.x))
 
 
 def _signed(distance_um: float, trial: Trial, settings: HologramSettings) -> float:
@@ -131,12 +104,12 @@ def _signed(distance_um: float, trial: Trial, settings: HologramSettings) -> flo
         return distance_um
     phase_sign = 1 if high > -low else -1
     downstream, upstream = (
-        trial.cost(side * phase_sign * distance_um, CAREFUL_ITERATIONS) for side in (1, -1)
+        trial.cost(side * phase_sign * distance_um, PATIENT) for side in (1, -1)
     )
     return -distance_um if upstream < BETTER_SIDE * downstream else distance_um
 
 
-def _first_of_repeats(frames: Holograms) -> np.typing.NDArray[np.intp]:
+def _first_of_repeats(frames: Holograms) -> NDArray[np.intp]:
     """For each frame, the index of the first that shows the same hologram."""
     first_of = np.arange(len(frames.intensity))
     for index, frame in enumerate(frames.intensity):

@@ -11,7 +11,7 @@ from reconstruct.hologram.holograms import Holograms
 from reconstruct.numerics.fft import dct2, idct2
 
 TILE_PX = 128
-SMALLEST_PX = 48
+SMALLEST_PX = 64
 RINGS = 128
 COARSER = 3
 

@@ -1,5 +1,7 @@
 """How well a sparse specimen at a given distance explains a tile."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from reconstruct.hologram.constraints import constraints_for
@@ -8,7 +10,19 @@ from reconstruct.hologram.projections import AllowedSpecimen, MeasuredAmplitude
 from reconstruct.hologram.settings import HologramSettings
 from reconstruct.numerics.fista import fista
 
-THRESHOLD_PER_CONTRAST = 0.04
+
+@dataclass(frozen=True)
+class Effort:
+    """The iterations, the soft threshold over the contrast, and whether blurred edges count."""
+
+    iterations: int
+    threshold: float
+    edges: bool = False
+
+
+QUICK, CAREFUL = Effort(8, 0.04), Effort(20, 0.04)
+# Wide, smooth objects grow slowly, and fit nearly as well at any distance but with blurred edges.
+PATIENT = Effort(80, 0.012, edges=True)
 
 
 class Trial:
@@ -21,7 +35,6 @@ class Trial:
     def __init__(self, tile: Holograms, settings: HologramSettings) -> None:
         self._tile = tile
         self._margin_px = min(tile.shape) // 4
-        self._threshold = THRESHOLD_PER_CONTRAST * float(tile.intensity.std())
         # Turning the phase over only turns the distance over, so one sign of phase covers both.
         known = HologramSettings(object=settings.object)
         self._constraints = constraints_for(known, tile, tile.propagator())
@@ -31,20 +44,22 @@ class Trial:
         # Beyond this the tile holds only the middle of a point's fringes.
         self.furthest_um = 2.5 * min(tile.shape) / steepest
 
-    def cost(self, z_um: float, iterations: int) -> float:
+    def cost(self, z_um: float, effort: Effort) -> float:
+        threshold = effort.threshold * float(self._tile.intensity.std())
         propagator = self._tile.at(z_um).propagator(self._margin_px)
         measured = MeasuredAmplitude(self._tile, propagator)
-        allowed = AllowedSpecimen(self._constraints, self._threshold)
+        allowed = AllowedSpecimen(self._constraints, threshold)
         wave = fista(
             np.zeros(propagator.shape, np.complex64),
             lambda wave: -measured.change(wave),
             lambda wave, _: allowed(wave),
             step=1.0,
-            iterations=iterations,
+            iterations=effort.iterations,
             restart=False,
         )
         measured.change(wave)
-        return measured.objective + 2 * self._threshold * allowed.l1_norm() + 1e-20
+        cost = measured.objective + 2 * threshold * allowed.l1_norm()
+        return cost * (_edge_spread(allowed) if effort.edges else 1) + 1e-20
 
     def likelier_side(self, distance_um: float) -> float:
         """The distance, with the sign at which the refocused phase has peaks rather than pits."""
@@ -53,3 +68,10 @@ class Trial:
         propagator = self._tile.at(distance_um).propagator(self._margin_px)
         phase = propagator.adjoint(self._tile.weights * (self._tile.intensity - 1)).imag
         return distance_um if np.vdot(phase * phase, phase) >= 0 else -distance_um
+
+
+def _edge_spread(specimen: AllowedSpecimen) -> float:
+    """The root of the area that the specimen's slopes cover."""
+    maps = [values for values in (specimen.phase, specimen.amplitude) if values is not None]
+    squared = np.sum(np.square(np.gradient(maps, axis=(1, 2))), axis=(0, 1))
+    return float(np.sqrt(squared).sum() / (np.sqrt(squared.sum()) + 1e-20))
