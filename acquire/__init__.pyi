@@ -9,3 +9,5 @@ from .rig import Rig as Rig
 from .rig import load_rig as load_rig
 from .rig import simulated_rig as simulated_rig
 from .running import run as run
+from .series import Position as Position
+from .series import Series as Series

@@ -1,8 +1,8 @@
 """From settings to a schedule, and from a schedule to a Bluesky plan."""
 
+import time
 from collections.abc import Mapping
-from dataclasses import asdict
-from itertools import chain
+from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 from typing import Any
 
@@ -11,20 +11,39 @@ import bluesky.preprocessors as bpp
 from bluesky.utils import MsgGenerator
 from ophyd import Signal
 
+from acquire.focusing import find_focus
 from acquire.instrument import Instrument
 from acquire.schedule import Schedule, Shot
+from acquire.series import Series
+from acquire.start_document import start_metadata
+from acquire.stubs import leaving_safe, prepare, set_together
 from reconstruct.colour import require_channel
 from reconstruct.errors import validated
-from reconstruct.io.run_folder import ROLE_KEY
+from reconstruct.io.run_folder import FOCUS_OFFSET_KEY, POSITION_KEY, ROLE_KEY, TIME_KEY
 from reconstruct.settings import Settings
 from reconstruct.techniques import technique_named
 
-START_KEY = "phaserig"
-"""Under this key the start document holds all that a recorder or a preview needs."""
+LONGEST_SLEEP_S = 0.2
+
+
+@dataclass
+class Cursor:
+    """The frame at which a plan starts, and how far each position's focus has been corrected.
+
+    The plan reads the corrections at each point, so they may be changed while it runs.
+    """
+
+    frame: int = 0
+    refocused_um: dict[int, float] = field(default_factory=dict)
 
 
 def make_schedule(
-    technique: str, instrument: Instrument, settings: Settings | None = None, **overrides: Any
+    technique: str,
+    instrument: Instrument,
+    settings: Settings | None = None,
+    *,
+    series: Series | None = None,
+    **overrides: Any,
 ) -> Schedule:
     """Decide and check every frame. Keywords win over `settings`, which win over the rig.
 
@@ -36,7 +55,8 @@ def make_schedule(
     merged = validated(chosen.settings, instrument.rig.known_settings(technique) | stated)
     if instrument.camera.config.colour and not chosen.colour:
         require_channel(merged)
-    return resolve_name(f"acquire.plans.{technique}:schedule")(instrument, merged)
+    schedule = resolve_name(f"acquire.plans.{technique}:schedule")(instrument, merged)
+    return replace(schedule, series=series) if series else schedule
 
 
 def plan(
@@ -44,78 +64,101 @@ def plan(
     instrument: Instrument,
     settings: Settings | None = None,
     *,
+    series: Series | None = None,
     md: Mapping[str, Any] | None = None,
     **overrides: Any,
 ) -> MsgGenerator[str]:
     """An ordinary Bluesky plan for one acquisition. It is scheduled when it starts to run."""
-    return (yield from follow(make_schedule(technique, instrument, settings, **overrides), md=md))
+    schedule = make_schedule(technique, instrument, settings, series=series, **overrides)
+    return (yield from follow(schedule, md=md))
 
 
-def follow(schedule: Schedule, *, md: Mapping[str, Any] | None = None) -> MsgGenerator[str]:
+def follow(
+    schedule: Schedule, *, cursor: Cursor | None = None, md: Mapping[str, Any] | None = None
+) -> MsgGenerator[str]:
     """The Bluesky plan that takes a schedule's shots, and then leaves the rig as it was, dark."""
+    cursor = cursor or Cursor()
     instrument = schedule.instrument
-    camera, light = instrument.camera, instrument.light
-    role = Signal(name=ROLE_KEY, value="specimen")
-    readables: list[Any] = [camera, light, role, *instrument.axes.values()]
-    before: dict[Any, Any] = {axis: axis.position for axis in map(instrument.axis, schedule.moved)}
-    before[camera.exposure_s] = camera.exposure_s.get()
-    holder = instrument.holder if schedule.empties_the_field else None
-    if holder:
-        readables.append(holder)
-        before[holder.loaded] = holder.loaded.get()
-    if instrument.slm and any(shot.pattern for shot in schedule.shots):
-        readables.append(instrument.slm)
-        before[instrument.slm] = instrument.slm.pattern
-    if any(shot.channel is not None for shot in schedule.shots):
-        before[light.channel] = light.channel.get()
 
-    def take(shot: Shot) -> MsgGenerator[None]:
+    def home() -> dict[str, float]:
+        stays_put = "focus" in schedule.home and not schedule.series.positions
+        found = {"focus": cursor.refocused_um.get(0, 0.0)} if stays_put else {}
+        return {role: start + found.get(role, 0.0) for role, start in schedule.home.items()}
+
+    metadata = start_metadata(schedule, cursor.frame) | dict(md or {})
+    run = bpp.run_wrapper(_Protocol(schedule, cursor).take_all(), md=metadata)
+    return (yield from leaving_safe(instrument, bpp.stage_wrapper(run, [instrument.camera]), home))
+
+
+class _Protocol:
+    """The references, and then at each time each position's shots."""
+
+    def __init__(self, schedule: Schedule, cursor: Cursor) -> None:
+        self._schedule, self._cursor, self._instrument = schedule, cursor, schedule.instrument
+        self._shots = schedule.specimen_shots
+        self._role = Signal(name=ROLE_KEY, value="specimen")
+        self._time = Signal(name=TIME_KEY, value=0)
+        self._position = Signal(name=POSITION_KEY, value=0)
+        self._focus_offset = Signal(name=FOCUS_OFFSET_KEY, value=0.0)
+        rig = self._instrument
+        self._readables: list[Any] = [rig.camera, rig.light, *rig.axes.values()]
+        self._readables += [device for device in (rig.holder, rig.slm) if device]
+        self._readables += [self._role, self._time, self._position, self._focus_offset]
+
+    def take_all(self) -> MsgGenerator[None]:
+        references, series = self._schedule.references, self._schedule.series
+        for shot in references[self._cursor.frame :]:
+            yield from self._take(shot)
+        first_point, taken = divmod(max(self._cursor.frame - len(references), 0), len(self._shots))
+        due = time.monotonic()
+        for point in range(first_point, series.points):
+            time_index, position_index = divmod(point, len(series.stops))
+            if position_index == 0 and point > first_point:
+                # After a delay the next intervals are whole, rather than rushed to catch up.
+                due = max(due + series.interval_s, time.monotonic())
+                yield from _wait_until(due)
+            yield from bps.checkpoint()
+            self._time.put(time_index)
+            self._position.put(position_index)
+            offset_um = yield from self._visit(position_index, refocus=not taken)
+            self._focus_offset.put(offset_um)
+            for shot in self._shots[taken:]:
+                moves = {
+                    role: to + offset_um * (role == "focus") for role, to in shot.moves.items()
+                }
+                yield from self._take(replace(shot, moves=moves))
+            taken = 0
+
+    def _visit(self, index: int, *, refocus: bool) -> MsgGenerator[float]:
+        """Go to a position, and return how far its focus lies from the planned one."""
+        schedule, refocused_um = self._schedule, self._cursor.refocused_um
+        position, search_um = schedule.series.stops[index], schedule.series.refocus_um
+        axes = self._instrument.axes
+        sideways = {role: to for role, to in position.moves.items() if role != "focus"}
+        yield from set_together({axes[role]: to for role, to in sideways.items()})
+        if "focus" not in schedule.home:
+            return 0.0
+        listed_um = schedule.home["focus"] + schedule.focus_offset_um(position)
+        if search_um and refocus:
+            near_um = listed_um + refocused_um.get(index, 0.0)
+            found_um = yield from find_focus(self._instrument, self._shots[0], near_um, search_um)
+            refocused_um[index] = (near_um if found_um is None else found_um) - listed_um
+        focus_um = listed_um + refocused_um.get(index, 0.0)
+        if "focus" not in self._shots[0].moves:
+            yield from set_together({axes["focus"]: focus_um})
+        return focus_um - schedule.home["focus"]
+
+    def _take(self, shot: Shot) -> MsgGenerator[None]:
         yield from bps.checkpoint()
-        if holder:
-            yield from _set_together({holder.loaded: shot.role != "flat"})
-        moves: dict[Any, Any] = {instrument.axes[name]: to for name, to in shot.moves.items()}
-        if shot.pattern:
-            moves[instrument.slm] = shot.pattern
-        if shot.channel is not None:
-            moves[light.channel] = shot.channel
-        yield from _set_together({**moves, camera.exposure_s: shot.exposure_s, role: shot.role})
-        yield from _set_together({light.on: shot.role != "dark"})
-        yield from bps.trigger_and_read(readables)
-        yield from _set_together({light.on: False})
-
-    def take_all() -> MsgGenerator[None]:
-        for shot in schedule.shots:
-            yield from take(shot)
-
-    def restore() -> MsgGenerator[None]:
-        yield from _set_together({light.on: False})
-        yield from _set_together(before)
-
-    run = bpp.run_wrapper(take_all(), md=_metadata(schedule) | dict(md or {}))
-    return (yield from bpp.finalize_wrapper(bpp.stage_wrapper(run, [camera]), restore))
+        self._role.put(shot.role)
+        yield from prepare(self._instrument, shot)
+        yield from bps.trigger_and_read(self._readables)
+        yield from set_together({self._instrument.light.on: False})
+        yield from bps.checkpoint()
 
 
-def _set_together(targets: Mapping[Any, Any]) -> MsgGenerator[None]:
-    yield from bps.mv(*chain.from_iterable(targets.items()))
-
-
-def _metadata(schedule: Schedule) -> dict[str, Any]:
-    instrument, settings = schedule.instrument, schedule.settings
-    recipe = settings.model_dump(mode="json", exclude_unset=True)
-    optics = {name: recipe[name] for name in settings.names("optics", "camera") if name in recipe}
-    return {
-        "plan_name": schedule.technique,
-        "detectors": [instrument.camera.name],
-        "motors": schedule.moved,
-        "num_points": len(schedule.shots),
-        START_KEY: {
-            "technique": schedule.technique,
-            "planned_frames": len(schedule.shots),
-            "image_key": instrument.camera.image_key,
-            "readbacks": {name: asdict(source) for name, source in schedule.readbacks.items()},
-            "optics": optics,
-            "recipe": recipe,
-            "design": schedule.design,
-            "rig": instrument.rig.model_dump(mode="json"),
-        },
-    }
+def _wait_until(moment: float) -> MsgGenerator[None]:
+    """In short sleeps, between which the plan can be paused."""
+    while (left_s := moment - time.monotonic()) > 0:
+        yield from bps.checkpoint()
+        yield from bps.sleep(min(left_s, LONGEST_SLEEP_S))

@@ -1,93 +1,150 @@
 """Phase while frames arrive, computed off the RunEngine's thread."""
 
 import logging
-import queue
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acquire.planning import START_KEY
+from acquire.start_document import START_KEY
 from reconstruct.colour import chosen_channel
 from reconstruct.errors import validated
 from reconstruct.io.run_folder import ROLE_KEY, readbacks_of
 from reconstruct.result import Result
-from reconstruct.settings import Settings
 from reconstruct.techniques import Preview, technique_named
 
-WAITING_FRAMES = 64
+WAITING_BYTES = 128 * 2**20
 logger = logging.getLogger(__name__)
+Show = Callable[[Result], object]
 
 
 class LivePreview:
     """A RunEngine subscriber that calls `show` with each newer result, from its own thread.
 
-    It never slows or fails a run: when it falls behind it skips results, and then frames, and
-    its errors are only logged.
+    It never slows or fails a run: when it falls behind it skips results, then whole points, and
+    then frames. Its errors go to `complain`, which by default logs them.
     """
 
     def __init__(
         self,
-        show: Callable[[Result], object],
+        show: Show,
         *,
         flat: NDArray[Any] | None = None,
         dark: NDArray[Any] | None = None,
+        complain: Callable[[Exception], object] | None = None,
     ) -> None:
-        self._show = show
+        self._show, self._complain = show, complain or _log
         self._references = {"flat": flat, "dark": dark}
-        self._waiting: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
-        self._worker: threading.Thread | None = None
+        self._worker: _Worker | None = None
 
     def __call__(self, name: str, document: dict[str, Any]) -> None:
-        if name == "start":
-            self._waiting.put(None)
-            self._waiting, self._worker = queue.SimpleQueue(), None
-            if START_KEY in document:
-                arguments = (document[START_KEY], self._waiting)
-                self._worker = threading.Thread(target=self._work, args=arguments, daemon=True)
-                self._worker.start()
-        elif name == "stop":
-            self._waiting.put(None)
-        elif name == "event" and self._worker and self._waiting.qsize() < WAITING_FRAMES:
-            self._waiting.put(document["data"])
+        if name in ("start", "stop") and self._worker:
+            self._worker.finish()
+        if name == "start" and START_KEY in document:
+            self._worker = _Worker(document, self._references, self._show, self._complain)
+            self._worker.start()
+        elif name == "event" and self._worker:
+            self._worker.offer(document)
 
     def wait(self) -> None:
         """Return once the last result of a finished run has been shown."""
         if self._worker:
+            self._worker.finish()
             self._worker.join()
 
-    def _work(self, run: dict[str, Any], waiting: queue.SimpleQueue[dict[str, Any] | None]) -> None:
-        taken: dict[str, list[NDArray[Any]]] = {"flat": [], "dark": []}
-        preview: Preview | None = None
-        settings = validated(technique_named(run["technique"]).settings, run["recipe"])
-        unseen = False
-        while True:
-            data = waiting.get()
-            try:
-                if data is not None and run["image_key"] in data:
-                    frame = chosen_channel(data[run["image_key"]][np.newaxis], settings)[0]
-                    if data[ROLE_KEY] in taken:
-                        taken[data[ROLE_KEY]].append(frame)
-                    else:
-                        preview = preview or self._new_preview(run["technique"], settings, taken)
-                        preview.add(frame, readbacks_of(data, run["readbacks"]))
-                        unseen = True
-                if preview and unseen and (data is None or waiting.empty()):
-                    unseen = False
-                    if result := preview.result():
-                        self._show(result)
-            except Exception as error:
-                logger.warning("The preview skipped a frame: %s", error)
-            if data is None:
-                return
 
-    def _new_preview(
-        self, technique: str, settings: Settings, taken: dict[str, list[NDArray[Any]]]
-    ) -> Preview:
-        stacks = self._references | {role: np.stack(one) for role, one in taken.items() if one}
+@dataclass(frozen=True)
+class _Frame:
+    data: Mapping[str, Any]
+    point: int
+    ends_point: bool
+
+
+class _Worker(threading.Thread):
+    """One run's previews. The first point grows frame by frame; later ones are shown when whole."""
+
+    def __init__(
+        self,
+        start: Mapping[str, Any],
+        references: Mapping[str, NDArray[Any] | None],
+        show: Show,
+        complain: Callable[[Exception], object],
+    ) -> None:
+        super().__init__(name="preview", daemon=True)
+        self._run, self._first_frame = start[START_KEY], start["first_frame"]
+        self._technique = technique_named(self._run["technique"])
+        self._settings = validated(self._technique.settings, self._run["recipe"])
+        self._references, self._show, self._complain = dict(references), show, complain
+        self._taken: dict[str, list[NDArray[Any]]] = {"flat": [], "dark": []}
+        self._reference_count = len(self._run["shots"]) - self._run["frames_per_point"]
+        self._waiting: deque[_Frame] = deque()
+        self._changed = threading.Condition()
+        self._last_number, self._point, self._finished = 0, -1, False
+
+    def offer(self, event: Mapping[str, Any]) -> None:
+        data, number = event["data"], event["seq_num"]
+        image = data.get(self._run["image_key"])
+        if self._finished or image is None or number <= self._last_number:  # Repeated by a pause.
+            return
+        self._last_number = number
+        if data[ROLE_KEY] in self._taken:
+            self._taken[data[ROLE_KEY]].append(image)
+            return
+        each = self._run["frames_per_point"]
+        point, place = divmod(self._first_frame + number - 1 - self._reference_count, each)
+        with self._changed:
+            if place == each - 1:
+                kept = (point, self._point)
+                self._waiting = deque(one for one in self._waiting if one.point in kept)
+            if len(self._waiting) * image.nbytes < WAITING_BYTES:
+                self._waiting.append(_Frame(data, point, place == each - 1))
+            self._changed.notify()
+
+    def finish(self) -> None:
+        with self._changed:
+            self._finished = True
+            self._changed.notify()
+
+    def run(self) -> None:
+        preview: Preview | None = None
+        previewed_point, is_first = None, True
+        while frame := self._next():
+            try:
+                if preview is None or frame.point != previewed_point:
+                    preview, previewed_point = self._new_preview(), frame.point
+                image = frame.data[self._run["image_key"]][np.newaxis]
+                readbacks = readbacks_of(frame.data, self._run["readbacks"])
+                preview.add(chosen_channel(image, self._settings)[0], readbacks)
+                due = frame.ends_point or (is_first and not self._waiting)
+                is_first &= not frame.ends_point
+                if due and (result := preview.result()):
+                    self._show(result)
+            except Exception as error:
+                self._complain(error)
+
+    def _next(self) -> _Frame | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting or self._finished)
+            if not self._waiting:
+                return None
+            self._point = self._waiting[0].point
+            return self._waiting.popleft()
+
+    def _new_preview(self) -> Preview:
+        for role, frames in self._taken.items():
+            if frames:
+                self._references[role] = np.stack(frames)
+                frames.clear()
         flat, dark = (
-            None if stack is None else chosen_channel(stack, settings) for stack in stacks.values()
+            None if stack is None else chosen_channel(stack, self._settings)
+            for stack in self._references.values()
         )
-        return technique_named(technique).preview(settings, flat, dark)
+        return self._technique.preview(self._settings, flat, dark)
+
+
+def _log(error: Exception) -> None:
+    logger.warning("The preview skipped a frame: %s", error)

@@ -14,10 +14,10 @@ import event_model
 import numpy as np
 from numpy.typing import NDArray
 
-from acquire.planning import START_KEY
+from acquire.start_document import START_KEY
 from reconstruct.errors import InputError
 from reconstruct.io import destination, run_folder
-from reconstruct.io.ome_zarr import FULL_RESOLUTION, create_image
+from reconstruct.io.ome_zarr import FULL_RESOLUTION, create_image, open_image
 
 RECORDED_PACKAGES = ("phaserig", "bluesky", "ophyd", "numpy", "scipy", "zarr")
 
@@ -25,7 +25,8 @@ RECORDED_PACKAGES = ("phaserig", "bluesky", "ophyd", "numpy", "scipy", "zarr")
 class Recorder:
     """A RunEngine subscriber for one run. If it cannot write, the run fails.
 
-    `flat` and `dark` are stacks taken earlier, which are copied into the folder.
+    `flat` and `dark` are stacks taken earlier, which are copied into the folder. A plan that
+    starts after the first frame is added to the run that the folder holds, given `continuing`.
     """
 
     def __init__(
@@ -33,17 +34,19 @@ class Recorder:
         folder: Path | str,
         *,
         overwrite: bool = False,
+        continuing: bool = False,
         flat: NDArray[Any] | None = None,
         dark: NDArray[Any] | None = None,
     ) -> None:
         self.folder = Path(folder)
-        self._overwrite = overwrite
+        self._overwrite, self._continuing = overwrite, continuing
         supplied = {"flat": flat, "dark": dark}
         self._references = {role: stack for role, stack in supplied.items() if stack is not None}
         self._start: Any = None
         self._descriptor: Any = {}
         self._written = 0
-        destination.check_folder(self.folder, run_folder.ENTRIES, overwrite=overwrite)
+        if not continuing:
+            destination.check_folder(self.folder, run_folder.ENTRIES, overwrite=overwrite)
 
     def __call__(self, name: str, document: dict[str, Any]) -> None:
         if name == "start":
@@ -62,15 +65,35 @@ class Recorder:
             raise InputError(f"{self.folder} has its run: subscribe a new Recorder for each")
         if START_KEY not in start:
             raise InputError("a Recorder records only phaserig's plans")
+        started = datetime.fromtimestamp(start["time"]).astimezone().isoformat()
+        if self._continuing:
+            self._reopen(start["first_frame"], started)
+        else:
+            self._create(start, started)
+        self._start = start
+        self._log("start", start)
+        self._write_header()
+
+    def _reopen(self, first_frame: int, started: str) -> None:
+        run = run_folder.open_run(self.folder)
+        if run.frame_count != first_frame:
+            raise InputError(f"{self.folder} has gained frames: is it still being recorded?")
+        with (self.folder / run_folder.DOCUMENTS).open("rb+") as log:
+            log.truncate(sum(len(line) for line in log if line.endswith(b"\n")))
+        continued = [*run.header["continued"], {"frame": first_frame, "started": started}]
+        self._header: dict[str, Any] = {**run.header, "continued": continued}
+        self._written = first_frame
+
+    def _create(self, start: dict[str, Any], started: str) -> None:
         destination.check_folder(self.folder, run_folder.ENTRIES, overwrite=self._overwrite)
         self.folder.mkdir(parents=True, exist_ok=True)
         destination.clear(self.folder, run_folder.ENTRIES)
-        self._start = start
         versions = {package: version(package) for package in RECORDED_PACKAGES}
         self._header = {
             "format_version": run_folder.FORMAT_VERSION,
             "status": "incomplete",
-            "started": datetime.fromtimestamp(start["time"]).astimezone().isoformat(),
+            "started": started,
+            "continued": [],
             **start[START_KEY],
             "calibration": {role: {"frames": len(one)} for role, one in self._references.items()},
             "versions": versions | {"python": platform.python_version()},
@@ -78,17 +101,13 @@ class Recorder:
         for role, stack in self._references.items():
             folder = self.folder / run_folder.CALIBRATION / f"{role}.ome.zarr"
             self._create_stack(folder, stack.shape, stack.dtype)[...] = stack
-        self._log("start", start)
-        self._write_header()
 
     def _describe(self, descriptor: dict[str, Any]) -> None:
         key = self._header["image_key"]
         image = descriptor["data_keys"][key]
         if not self._descriptor:
             shape = (self._header["planned_frames"], *image["shape"])
-            self._raw = self._create_stack(
-                self.folder / run_folder.RAW, shape, image["dtype_numpy"]
-            )
+            self._raw = self._raw_stack(shape, image["dtype_numpy"])
             self._stream = event_model.compose_stream_resource(
                 mimetype="application/x-zarr",
                 uri=f"{run_folder.RAW}/{FULL_RESOLUTION}",  # Relative, so the folder can move.
@@ -102,13 +121,14 @@ class Recorder:
         self._log("descriptor", self._descriptor)
 
     def _store(self, event: dict[str, Any]) -> None:
-        index, key = event["seq_num"] - 1, self._header["image_key"]
+        number, key = event["seq_num"], self._header["image_key"]
+        index = self._start["first_frame"] + number - 1
         if index < self._written:  # Taken again after a pause; raw data is never replaced.
             return
         self._raw[index] = event["data"][key]
         datum = self._stream.compose_stream_datum(
             indices={"start": index, "stop": index + 1},
-            seq_nums={"start": index + 1, "stop": index + 2},
+            seq_nums={"start": number, "stop": number + 1},
             descriptor=self._descriptor,
         )
         self._log("stream_datum", datum)
@@ -127,15 +147,32 @@ class Recorder:
             self._raw.resize((self._written, *self._raw.shape[1:]))
         self._write_header()
 
+    def _raw_stack(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        if not self._written:
+            destination.clear(self.folder, [run_folder.RAW])
+            return self._create_stack(self.folder / run_folder.RAW, shape, dtype)
+        raw = open_image(self.folder / run_folder.RAW, writing=True)
+        if (raw.shape[1:], raw.dtype) != (shape[1:], dtype):
+            raise InputError(f"the camera's frames no longer match those in {self.folder}")
+        raw.resize(shape)
+        return raw
+
     def _create_stack(self, folder: Path, shape: tuple[int, ...], dtype: Any) -> Any:
         optics = self._header["optics"]
         pixel_um = optics.get("pixel_um", 0) / optics.get("magnification", 1)
         return create_image(folder, "tyx" if len(shape) == 3 else "tcyx", shape, dtype, pixel_um)
 
     def _log(self, name: str, document: Mapping[str, Any]) -> None:
-        # Closed after each line, so that a line is with the system before the next frame is taken.
-        with (self.folder / run_folder.DOCUMENTS).open("a", encoding="utf-8", newline="\n") as log:
-            log.write(json.dumps([name, document], default=_as_json) + "\n")
+        line = (json.dumps([name, document], default=_as_json) + "\n").encode()
+        # Unbuffered, so that a line is with the system before the next frame is taken.
+        with (self.folder / run_folder.DOCUMENTS).open("ab", buffering=0) as log:
+            length = log.tell()
+            try:
+                while line:
+                    line = line[log.write(line) :]
+            except OSError:  # A full disk must not leave half a line for the next to join.
+                log.truncate(length)
+                raise
 
     def _write_header(self) -> None:
         draft = self.folder / f"{run_folder.HEADER}.partial"

@@ -1,23 +1,19 @@
 """A whole run, for those with no RunEngine of their own: acquire, record, reconstruct."""
 
-import concurrent.futures
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from bluesky import RunEngine
-from bluesky.utils import DuringTask, FailedStatus, MsgGenerator
 from numpy.typing import NDArray
 
-from acquire.planning import follow
+from acquire.engine import Control, Subscriber, execute
+from acquire.planning import Cursor, follow
 from acquire.preview import LivePreview
 from acquire.recorder import Recorder, check_space
 from acquire.schedule import Schedule
-from devices.errors import DeviceError
+from acquire.series import Series
 from reconstruct.errors import InputError
 from reconstruct.io.export import save_result
 from reconstruct.io.ome_zarr import write_map
@@ -26,7 +22,7 @@ from reconstruct.io.run_folder import PHASE, SUMMARY, TRUTH, Run, open_run
 from reconstruct.progress import Progress, silent
 from reconstruct.result import Result
 
-Subscriber = Callable[[str, Any], object]
+ENDLESS = Series(repeat=10**9)
 
 
 @dataclass(frozen=True)
@@ -51,27 +47,63 @@ def run(
     show_preview: Callable[[Result], object] | None = None,
     subscribers: Iterable[Subscriber] = (),
     progress: Progress = silent,
+    control: Control | None = None,
 ) -> Outcome:
     """Take the shots into `folder`, then reconstruct what the folder holds and add the result."""
+    preview = [LivePreview(show_preview, flat=flat, dark=dark)] if show_preview else []
+    recorded = record(
+        schedule,
+        folder,
+        overwrite=overwrite,
+        flat=flat,
+        dark=dark,
+        subscribers=[*preview, *subscribers],
+        control=control,
+    )
+    for one in preview:
+        one.wait()
+    return add_result(schedule, recorded, progress)
+
+
+def record(
+    schedule: Schedule,
+    folder: Path | str,
+    *,
+    overwrite: bool = False,
+    flat: NDArray[Any] | None = None,
+    dark: NDArray[Any] | None = None,
+    subscribers: Iterable[Subscriber] = (),
+    control: Control | None = None,
+) -> Run:
+    """Take the shots into `folder`, once it is known that they will fit."""
     _check_references(schedule, flat=flat, dark=dark)
     recorder = Recorder(folder, overwrite=overwrite, flat=flat, dark=dark)
     check_space(recorder.folder, schedule.disk_bytes)
-    preview = LivePreview(show_preview, flat=flat, dark=dark) if show_preview else None
+    execute(follow(schedule), [recorder, *subscribers], control)
+    return open_run(folder)
 
-    _execute(follow(schedule), [recorder, *([preview] if preview else []), *subscribers])
-    if preview:
-        preview.wait()
 
-    recorded = open_run(folder)
+def repeat_unsaved(
+    schedule: Schedule,
+    control: Control,
+    subscribers: Iterable[Subscriber],
+    cursor: Cursor | None = None,
+) -> None:
+    """Repeat the shots, saving nothing, until `control` stops them with StoppedError."""
+    execute(follow(replace(schedule, series=ENDLESS), cursor=cursor), subscribers, control)
+
+
+def add_result(schedule: Schedule, recorded: Run, progress: Progress = silent) -> Outcome:
+    """Reconstruct a run that has just been taken, into its own folder."""
     output = Output(recorded.folder / PHASE)
     try:
         result = recorded.solve(progress=progress, writer=output)
     except InputError as error:
-        raise InputError(f"{error}. The frames are kept in {folder}") from error
+        raise InputError(f"{error}. The frames are kept in {recorded.folder}") from error
     output.save(result)
     save_result(result, recorded.folder / SUMMARY)
-    first = next(shot for shot in schedule.shots if shot.role == "specimen")
-    truth = schedule.instrument.truth(result.quantity, first.moves)
+    moves = {**schedule.series.stops[0].moves, **schedule.specimen_shots[0].moves}
+    truth = schedule.instrument.truth(result.quantity, moves)
     if truth is None:
         return Outcome(recorded, result, None)
     if result.slices:
@@ -102,30 +134,3 @@ def _relative_error(result: Result, truth: NDArray[np.float32]) -> float | None:
         squares += np.square(pair).sum(axis=1)
     error, spread = squares - sums**2 / max(count, 1)
     return float(np.sqrt(max(error, 0) / spread)) if spread > 1e-12 * squares[1] else None
-
-
-@cache
-def _engine() -> RunEngine:
-    """One for the process, since each keeps a thread. It leaves Ctrl-C to `_execute`."""
-    return RunEngine({}, context_managers=[], during_task=DuringTask())
-
-
-def _execute(plan: MsgGenerator[Any], subscribers: list[Subscriber]) -> None:
-    engine = _engine()
-    with concurrent.futures.ThreadPoolExecutor(1) as thread:
-        running = thread.submit(engine, plan, subscribers)
-        try:
-            # Windows delivers Ctrl-C only between waits.
-            while not concurrent.futures.wait([running], timeout=0.2).done:
-                pass
-        except KeyboardInterrupt:
-            while not running.done():
-                with suppress(RuntimeError):  # Not yet started, or already ending.
-                    if engine.state == "running":
-                        engine.abort("interrupted")
-                concurrent.futures.wait([running], timeout=0.05)
-            raise
-    try:
-        running.result()
-    except FailedStatus as failure:
-        raise DeviceError(str(failure.__cause__ or failure)) from failure

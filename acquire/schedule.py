@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from acquire.instrument import Instrument
+from acquire.series import Position, Series
 from devices.errors import SetupError
 from devices.slm import Pattern
 from reconstruct.settings import Settings
@@ -36,7 +37,11 @@ class Readback:
 
 @dataclass(frozen=True)
 class Schedule:
-    """Shots for one instrument. Making it checks every move and exposure against the limits."""
+    """Shots for one instrument. Making it checks every move and exposure against the limits.
+
+    Flats and darks are taken once, and the specimen's shots at each point of the `series`.
+    `home` is where the axes stood when the shots were planned; it fills itself in.
+    """
 
     technique: str
     instrument: Instrument
@@ -44,19 +49,38 @@ class Schedule:
     shots: tuple[Shot, ...]
     readbacks: Mapping[str, Readback]
     design: Mapping[str, Any] | None = None
+    series: Series = field(default_factory=Series)
+    home: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.empties_the_field and self.instrument.holder is None:
+        instrument = self.instrument
+        if self.empties_the_field and instrument.holder is None:
             raise SetupError(
                 "--flat-frames needs a way to empty the field: add a [holder] table to the rig "
-                "file, or give --flat a file"
+                "file, or give --flat-frames 0 and perhaps --flat a file"
             )
+        standing = {role: instrument.axis(role).position for role in self.moved}
+        object.__setattr__(self, "home", standing | dict(self.home))
         for shot in self.shots:
-            self.instrument.camera.check_exposure(shot.exposure_s)
+            instrument.camera.check_exposure(shot.exposure_s)
             for role, target in shot.moves.items():
-                self.instrument.axis(role).check_value(target)
+                instrument.axis(role).check_value(target)
             if shot.pattern:
-                self.instrument.modulator().check_value(shot.pattern)
+                instrument.modulator().check_value(shot.pattern)
+        for position in self.series.stops:
+            self._check_position(position)
+
+    @property
+    def references(self) -> tuple[Shot, ...]:
+        return tuple(shot for shot in self.shots if shot.role != "specimen")
+
+    @property
+    def specimen_shots(self) -> tuple[Shot, ...]:
+        return tuple(shot for shot in self.shots if shot.role == "specimen")
+
+    @property
+    def frame_count(self) -> int:
+        return len(self.references) + self.series.points * len(self.specimen_shots)
 
     @property
     def empties_the_field(self) -> bool:
@@ -65,28 +89,52 @@ class Schedule:
     @property
     def moved(self) -> list[str]:
         """The roles of the axes that move."""
-        return list(dict.fromkeys(role for shot in self.shots for role in shot.moves))
+        steps: tuple[Shot | Position, ...] = (*self.shots, *self.series.positions)
+        roles = [role for step in steps for role in step.moves]
+        return list(dict.fromkeys([*roles, "focus"] if self.series.refocus_um else roles))
 
     @property
     def disk_bytes(self) -> int:
         """The raw frames, before compression."""
         camera = self.instrument.camera
-        return len(self.shots) * math.prod(camera.config.image_shape) * camera.dtype.itemsize
+        return self.frame_count * math.prod(camera.config.image_shape) * camera.dtype.itemsize
 
     @property
     def duration_s(self) -> float:
-        """Moves, settling, exposures and readout, with the move back at the end."""
-        axes, rig = self.instrument.axes, self.instrument.rig
-        home = {role: axes[role].position for role in self.moved}
-        here, total_s = dict(home), 0.0
-        for moves in (*(shot.moves for shot in self.shots), home):
-            total_s += max(
-                (axes[role].move_s(moves[role] - here[role]) for role in moves), default=0
-            )
-            here |= moves
+        """Moves, settling, exposures, readout and intervals, with the move back; not refocusing."""
+        rig, series = self.instrument.rig, self.series
+        once_s = self._taking_s(self.references)
         if self.empties_the_field and rig.holder:
-            total_s += 2 * rig.holder.change_s
-        if rig.slm:
-            total_s += rig.slm.settle_s * sum(shot.pattern is not None for shot in self.shots)
+            once_s += 2 * rig.holder.change_s
+        round_s = len(series.stops) * self._taking_s(self.specimen_shots)
+        round_s += self._moving_s([position.moves for position in series.positions])
+        return once_s + (series.repeat - 1) * max(series.interval_s, round_s) + round_s
+
+    def focus_offset_um(self, position: Position) -> float:
+        """How far a position's focus lies from that for which the shots were planned."""
+        return 0.0 if position.z_um is None else position.z_um - self.home["focus"]
+
+    def _check_position(self, position: Position) -> None:
+        for role, target in position.moves.items():
+            self.instrument.axis(role).check_value(target)
+        if "focus" in self.home:
+            planes = [shot.moves.get("focus", self.home["focus"]) for shot in self.shots]
+            offset_um, search_um = self.focus_offset_um(position), self.series.refocus_um
+            for extreme in (min(planes) - search_um, max(planes) + search_um):
+                self.instrument.axis("focus").check_value(extreme + offset_um)
+
+    def _taking_s(self, shots: tuple[Shot, ...]) -> float:
+        rig = self.instrument.rig
         overhead_s = rig.camera.readout_s + 2 * rig.light.settle_s
-        return total_s + sum(shot.exposure_s + overhead_s for shot in self.shots)
+        patterns_s = rig.slm.settle_s * sum(bool(shot.pattern) for shot in shots) if rig.slm else 0
+        moving_s = self._moving_s([shot.moves for shot in shots])
+        return moving_s + patterns_s + sum(shot.exposure_s + overhead_s for shot in shots)
+
+    def _moving_s(self, steps: list[Mapping[str, float]]) -> float:
+        """From home through the steps and back."""
+        axes, here, total_s = self.instrument.axes, dict(self.home), 0.0
+        for moves in (*steps, self.home):
+            times_s = (axes[role].move_s(moves[role] - here[role]) for role in moves)
+            total_s += max(times_s, default=0)
+            here |= moves
+        return total_s

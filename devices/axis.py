@@ -18,6 +18,9 @@ class Axis(Device):
     A driver supplies `_read_readback`, `_travel` and, if moves can be cut short, `_halt`.
     """
 
+    returns_home = True
+    """Whether a plan moves it back when it ends."""
+
     readback = Component(HardwareSignal, kind="hinted")
 
     def __init__(self, config: AxisConfig, *, name: str) -> None:
@@ -29,6 +32,13 @@ class Axis(Device):
         self.speed_per_s = config.speed_per_s
         self.settle_s = config.settle_s
         self._stopped = threading.Event()
+        self._stop_is_success = False
+        self._move_status: Status | None = None
+
+    @property
+    def moving(self) -> bool:
+        """True until the last move has ended and settled."""
+        return self._move_status is not None and not self._move_status.done
 
     @property
     def position(self) -> float:
@@ -49,11 +59,15 @@ class Axis(Device):
     def set(self, target: float) -> Status:
         self.check_value(target)
         self._stopped = stopped = threading.Event()
-        return in_background(self, lambda: self._move(float(target), stopped))
+        self._move_status = in_background(self, lambda: self._move(float(target), stopped))
+        return self._move_status
 
     def stop(self, *, success: bool = False) -> None:
-        self._stopped.set()
-        self._halt()
+        """Halt. The move under way fails unless `success`, as when a plan pauses."""
+        if self.moving:
+            self._stop_is_success = success
+            self._stopped.set()
+            self._halt()
 
     def describe(self) -> dict[str, dict[str, Any]]:
         return {key: about | {"units": self.egu} for key, about in super().describe().items()}
@@ -62,7 +76,7 @@ class Axis(Device):
         if target != self.position:
             self._travel(target, stopped)
             self._wait(self.settle_s, stopped)
-        if stopped.is_set():
+        if stopped.is_set() and not self._stop_is_success:
             raise DeviceError(f"{self.name} was stopped on its way to {target:g} {self.egu}")
 
     def _wait(self, seconds: float, stopped: threading.Event) -> None:

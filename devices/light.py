@@ -20,6 +20,10 @@ class Light(Device):
         super().__init__(name=name)
         self.config = config
 
+    def pause(self) -> None:
+        """The RunEngine calls this; the plan lights it again when it resumes."""
+        self.on.put(False)
+
     def _read_on(self) -> bool:
         raise NotImplementedError
 

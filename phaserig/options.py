@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from acquire.recipe import REFERENCE_FILES, Recipe, load_recipe
+from acquire.series import Series
 from reconstruct.errors import flag
 from reconstruct.settings import Group, Settings
 from reconstruct.techniques import TECHNIQUES
@@ -35,6 +36,14 @@ def report_options() -> list[click.Option]:
 
 def output_options(text: str, metavar: str) -> list[click.Option]:
     return [path_option("--out", text, metavar), switch("--overwrite", "Replace what --out holds.")]
+
+
+def series_options() -> list[click.Option]:
+    forms = {"repeat": "N", "positions": "FILE"}
+    return [
+        click.Option([flag(name)], metavar=forms.get(name, "NUMBER"), help=about.description)
+        for name, about in Series.model_fields.items()
+    ]
 
 
 def setting_options(model: type[Settings], names: Iterable[str]) -> list[click.Option]:

@@ -20,6 +20,8 @@ def info(folder: Path, as_json: bool) -> None:
         "status": run.status,
         "frames": run.frame_count,
         "planned_frames": header["planned_frames"],
+        "time_points": run.shape[0],
+        "positions": run.shape[1],
         "started": header["started"],
         "rig": header["rig"]["name"],
         "simulated": header["rig"].get("simulation") is not None,

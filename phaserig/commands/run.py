@@ -3,19 +3,25 @@
 import sys
 from contextlib import redirect_stdout
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import acquire
+from acquire.recipe import Recipe
 from phaserig import options
+from phaserig.dry_run import report_schedule
 from phaserig.report import progress_bar, report, result_line, solver_progress
+from reconstruct import io
+from reconstruct.errors import InputError, flag
 from reconstruct.io.destination import unused
 from reconstruct.result import Result
 
 if TYPE_CHECKING:
     from acquire.schedule import Schedule
+    from reconstruct.io.run_folder import Run
 
 
 def _parameters() -> list[click.Parameter]:
@@ -23,6 +29,13 @@ def _parameters() -> list[click.Parameter]:
         options.path_option("--rig", "The hardware and its optics. [default: simulated]"),
         *options.output_options("The run folder. [default: a new one under runs]", "DIR"),
         options.switch("--dry-run", "Show moves, exposures, duration and size; move nothing."),
+        *options.series_options(),
+        click.Option(
+            ["--continue", "earlier"],
+            type=options.PATH,
+            metavar="RUN",
+            help="Take the frames that an interrupted run lacks, with its own settings.",
+        ),
         click.Option(["--seed"], type=int, help="Of the simulated specimen and noise."),
         click.Option(
             ["--specimen"], metavar="KIND|FILE", help="What to simulate: a kind, or an image."
@@ -38,24 +51,33 @@ def _run(
     out: Path | None,
     overwrite: bool,
     dry_run: bool,
+    earlier: Path | None,
     seed: int | None,
     specimen: str | None,
     real_time: bool,
     as_json: bool,
     **flags: Any,
 ) -> None:
-    stated = options.stated_recipe(technique, recipe, flags)
-    chosen = acquire.load_rig(rig) if rig else acquire.simulated_rig(technique)
-    chosen, settings = chosen.under(stated)
-    scene = {"seed": seed, "specimen": _specimen(specimen), "real_time": real_time or None}
-    chosen = chosen.with_simulation(**{key: one for key, one in scene.items() if one is not None})
-    schedule = acquire.make_schedule(technique, acquire.connect(chosen), **settings)
+    from acquire import continuing, running
+
+    if earlier:
+        changes = {"recipe": recipe, "out": out, "seed": seed, "specimen": specimen, **flags}
+        stopped, schedule = _remaining(technique, earlier, rig, changes)
+        references = {}
+        record = partial(continuing.record_rest, stopped, schedule)
+    else:
+        stated = options.stated_recipe(technique, recipe, flags)
+        scene = {"seed": seed, "specimen": _specimen(specimen), "real_time": real_time or None}
+        schedule = _schedule(stated, rig, scene)
+        references = stated.references()
+        folder = out or unused(Path("runs", f"{technique}-{datetime.now():%Y%m%d-%H%M%S}"))
+        record = partial(running.record, schedule, folder, overwrite=overwrite, **references)
     if dry_run:
-        _rehearse(schedule, as_json)
+        report_schedule(schedule, as_json)
         return
 
-    folder = out or unused(Path("runs", f"{technique}-{datetime.now():%Y%m%d-%H%M%S}"))
-    bar = progress_bar("Acquiring", total=len(schedule.shots), unit="frame")
+    taken = stopped.frame_count if earlier else 0
+    bar = progress_bar("Acquiring", total=schedule.frame_count, initial=taken, unit="frame")
 
     def count(name: str, document: dict[str, Any]) -> None:
         if name == "event":
@@ -69,15 +91,11 @@ def _run(
 
     # Bluesky prints when it is interrupted, and stdout is for the answer alone.
     with bar, solver_progress() as progress, redirect_stdout(sys.stderr):
-        outcome = acquire.run(
-            schedule,
-            folder,
-            overwrite=overwrite,
-            show_preview=show,
-            subscribers=[count],
-            progress=progress,
-            **stated.references(),
-        )
+        preview = acquire.LivePreview(show, **references)
+        recorded = record(subscribers=[preview, count])
+        preview.wait()
+        outcome = running.add_result(schedule, recorded, progress)
+    folder, chosen = recorded.folder, schedule.instrument.rig
     result, frames = outcome.result, outcome.run.frame_count
     facts = {"run": str(folder), "frames": frames, **result.describe()}
     lines = [f"Took {frames} frames on '{chosen.name}'.", result_line(result)]
@@ -87,32 +105,35 @@ def _run(
     report(as_json, facts, [*lines, f"Picture: {folder / 'summary.png'}"])
 
 
+def _schedule(recipe: Recipe, rig_file: Path | None, scene: dict[str, Any]) -> "Schedule":
+    technique, series = recipe.technique, recipe.series()
+    rig = acquire.load_rig(rig_file) if rig_file else acquire.simulated_rig(technique)
+    rig, settings = rig.under(recipe)
+    if changes := {key: value for key, value in scene.items() if value is not None}:
+        rig = rig.with_simulation(**changes)
+    return acquire.make_schedule(technique, acquire.connect(rig), series=series, **settings)
+
+
+def _remaining(
+    technique: str, folder: Path, rig_file: Path | None, changes: dict[str, Any]
+) -> tuple["Run", "Schedule"]:
+    from acquire import continuing
+
+    if given := [flag(name) for name, value in changes.items() if value is not None]:
+        raise InputError(f"a continued run keeps its own settings: leave out {', '.join(given)}")
+    stopped = io.open_run(folder)
+    if stopped.technique != technique:
+        raise InputError(f"{folder} is a {stopped.technique} run, not {technique}")
+    rig = acquire.load_rig(rig_file) if rig_file else continuing.stored_simulated_rig(stopped)
+    instrument = acquire.connect(rig.with_optics(**stopped.header["rig"]["optics"]))
+    return stopped, continuing.remaining(stopped, instrument)
+
+
 def _specimen(text: str | None) -> dict[str, Any] | None:
     if text is None:
         return None
     path = Path(text)
     return {"kind": "image", "file": path.absolute()} if path.suffix else {"kind": text}
-
-
-def _rehearse(schedule: "Schedule", as_json: bool) -> None:
-    axes, shots = schedule.instrument.axes, schedule.shots
-    facts = {
-        "frames": len(shots),
-        "moves": [dict(shot.moves) for shot in shots],
-        "exposure_s": [shot.exposure_s for shot in shots],
-        "duration_s": schedule.duration_s,
-        "disk_bytes": schedule.disk_bytes,
-        "design": schedule.design,
-    }
-    lines = [f"{'frame':>5}  {'shows':<8}  {'exposure (s)':>12}  moves"]
-    for number, shot in enumerate(shots, start=1):
-        moves = ", ".join(f"{role} {to:g} {axes[role].egu}" for role, to in shot.moves.items())
-        lines.append(f"{number:>5}  {shot.role:<8}  {shot.exposure_s:>12.4g}  {moves}")
-    lines.append(
-        f"{len(shots)} frames, a duration of about {schedule.duration_s:.3g} s, and up to "
-        f"{schedule.disk_bytes / 1e6:.3g} MB of raw frames on disk. Nothing was moved."
-    )
-    report(as_json, facts, lines)
 
 
 run = options.technique_commands(

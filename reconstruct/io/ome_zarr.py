@@ -59,6 +59,7 @@ def write_map(
     create_image(folder, axes, values.shape, values.dtype, pixel_um, attributes)[...] = values
 
 
-def open_image(folder: Path) -> "zarr.Array[Any]":
-    """The full-resolution array, read only."""
-    return zarr.open_array(folder / FULL_RESOLUTION, mode="r")
+def open_image(folder: Path, *, writing: bool = False) -> "zarr.Array[Any]":
+    """The full-resolution array."""
+    array = zarr.open_array(folder / FULL_RESOLUTION, mode="r+" if writing else "r")
+    return array.with_config({"write_empty_chunks": True}) if writing else array

@@ -1,6 +1,7 @@
 """Reading a run folder. Nothing in one is ever executed."""
 
 import json
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -29,23 +30,31 @@ ENTRIES = (HEADER, DOCUMENTS, RAW, PHASE, TRUTH, CALIBRATION, SUMMARY)
 
 ROLE_KEY = "frame_role"
 """The event key that says whether a frame shows the `specimen`, the `flat` or the `dark`."""
+TIME_KEY, POSITION_KEY, FOCUS_OFFSET_KEY = "time_index", "position_index", "focus_offset"
 
 
 def readbacks_of(data: Mapping[str, Any], sources: Mapping[str, Any]) -> dict[str, float]:
     """One event's read-backs, by the names of settings, as a run's `readbacks` table maps them."""
     return {
-        name: (data[source["key"]] - source["origin"]) * source["scale"]
+        name: (data[source["key"]] - source["origin"] - data.get(f"{source['key']}_offset", 0))
+        * source["scale"]
         for name, source in sources.items()
     }
 
 
 @dataclass(frozen=True)
 class Run:
-    """A run folder: `header` is its `run.json`, and `events` the data logged with each frame."""
+    """A run folder: `header` is its `run.json`, and `events` the data logged with each frame.
+
+    `times` holds each frame's Unix time. A long experiment has many points, counted through the
+    positions and then through time; `measurement` and `solve` are of the one that `at` chose.
+    """
 
     folder: Path
     header: Mapping[str, Any]
     events: tuple[Mapping[str, Any], ...]
+    times: tuple[float, ...] = ()
+    point: int = 0
 
     @property
     def technique(self) -> str:
@@ -62,6 +71,36 @@ class Run:
         whole = self.frame_count == self.header["planned_frames"]
         return self.header["status"] if whole else "incomplete"
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """How many time points and positions were planned."""
+        series = self.header["series"]
+        return series["repeat"], len(series["positions"]) or 1
+
+    @property
+    def point_count(self) -> int:
+        """The points that have at least one frame."""
+        taken = max(self.frame_count - self._reference_count, 0)
+        return -(-taken // self.header["frames_per_point"])
+
+    @property
+    def frame_indices(self) -> range:
+        """Where the chosen point's frames lie in `events` and in the raw stack."""
+        each = self.header["frames_per_point"]
+        first = self._reference_count + self.point * each
+        return range(first, min(first + each, self.frame_count))
+
+    def at(self, time: int = 0, position: int = 0) -> "Run":
+        """The same run, with another point chosen. Both count from zero."""
+        times, positions = self.shape
+        if not (0 <= time < times and 0 <= position < positions):
+            raise InputError(f"{self.folder} has {times} time points at {positions} positions")
+        return replace(self, point=time * positions + position)
+
+    def frame(self, index: int) -> NDArray[Any]:
+        """One raw frame."""
+        return _read(self.folder / RAW, [index])[0]
+
     def settings(self) -> Settings:
         """The recipe, less what was asked of the devices: `measurement()` has what they did."""
         recipe, read_back = self.header["recipe"], self.header["readbacks"]
@@ -70,11 +109,12 @@ class Run:
 
     def measurement(self) -> Measurement:
         """The logged frames, sorted by role, with what the devices read back for each."""
-        taken = [event for event in self.events if event[ROLE_KEY] == "specimen"]
-        frames = self._frames("specimen")
-        if frames is None:
-            raise InputError(f"{self.folder} ended before any frame of the specimen was taken")
-        rows = [readbacks_of(event, self.header["readbacks"]) for event in taken]
+        indices = self.frame_indices
+        if not indices:
+            what = "this point" if self.point else "the specimen"
+            raise InputError(f"{self.folder} ended before any frame of {what} was taken")
+        frames = _read(self.folder / RAW, list(indices))
+        rows = [readbacks_of(self.events[index], self.header["readbacks"]) for index in indices]
         return Measurement(
             frames,
             readbacks={name: tuple(row[name] for row in rows) for name in rows[0]},
@@ -85,20 +125,36 @@ class Run:
 
     def solve(self, **overrides: Any) -> Result:
         """Reconstruct as the recipe says. Keywords are those of `reconstruct.solve`."""
-        result = solve(self.technique, self.measurement(), self.settings(), **overrides)
-        if self.status == "complete":
-            return result
-        planned = self.header["planned_frames"]
-        warning = f"The run is incomplete: it has {self.frame_count} of {planned} frames."
-        return replace(result, warnings=(warning, *result.warnings))
+        gaps = self._gaps()
+        try:
+            result = solve(self.technique, self.measurement(), self.settings(), **overrides)
+        except InputError as error:
+            raise InputError(" ".join([*gaps, str(error)])) from error
+        return replace(result, warnings=(*gaps, *result.warnings))
 
     def truth(self) -> NDArray[np.float32] | None:
         """The simulated specimen, or None for a real one."""
         folder = self.folder / TRUTH
         return np.asarray(open_image(folder)[...]) if folder.is_dir() else None
 
+    @property
+    def _reference_count(self) -> int:
+        return len(self.header["shots"]) - self.header["frames_per_point"]
+
+    def _gaps(self) -> list[str]:
+        indices, each, gaps = self.frame_indices, self.header["frames_per_point"], []
+        if 0 < len(indices) < each:
+            whole = "The run" if self.shape == (1, 1) else "This point"
+            gaps.append(f"{whole} is incomplete: it has {len(indices)} of {each} frames.")
+        if any(resumed["frame"] in indices[1:] for resumed in self.header["continued"]):
+            gaps.append(
+                "These frames span an interruption, in which the specimen may have changed."
+            )
+        return gaps
+
     def _frames(self, role: str) -> NDArray[Any] | None:
-        indices = [index for index, event in enumerate(self.events) if event[ROLE_KEY] == role]
+        references = self.events[: self._reference_count]
+        indices = [index for index, event in enumerate(references) if event[ROLE_KEY] == role]
         if not indices:
             supplied = self.header["calibration"].get(role)
             return _read(self.folder / CALIBRATION / f"{role}.ome.zarr", None) if supplied else None
@@ -124,8 +180,13 @@ def open_run(folder: Path | str) -> Run:
             f"{folder} has format {version}, and this phaserig reads up to {FORMAT_VERSION}: "
             "upgrade phaserig"
         )
-    events = (document["data"] for name, document in read_documents(folder) if name == "event")
-    return Run(folder, header, tuple(events))
+    events, times = [], []
+    for name, document in read_documents(folder):
+        if name == "event":
+            # Long runs would otherwise hold a copy of every key for every frame.
+            events.append({sys.intern(key): value for key, value in document["data"].items()})
+            times.append(document["time"])
+    return Run(folder, header, tuple(events), tuple(times))
 
 
 def read_documents(folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:

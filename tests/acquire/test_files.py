@@ -54,6 +54,7 @@ def test_a_recipes_files_lie_beside_it(tmp_path):
 @pytest.mark.parametrize("technique", TECHNIQUES)
 def test_the_values_shown_in_a_new_recipe_are_the_defaults(tmp_path, technique):
     uncommented = re.sub(r"(?m)^# (\w+ = (?!.*\.\.\.).+)$", r"\1", recipe_template(technique))
+    (tmp_path / "positions.csv").write_text("0,0")
     (tmp_path / "recipe.toml").write_text(uncommented, encoding="utf-8")
     settings, model = load_recipe(tmp_path / "recipe.toml").settings, TECHNIQUES[technique].settings
     assert "solver" in settings

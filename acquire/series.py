@@ -1,0 +1,51 @@
+"""A long experiment: one acquisition repeated in time, and at many positions."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from devices.config import Config
+
+
+class Position(Config):
+    """A place on the specimen, as the stages read it. An axis without a value stays."""
+
+    name: str = ""
+    x_um: float | None = None
+    y_um: float | None = None
+    z_um: float | None = None
+
+    @property
+    def moves(self) -> dict[str, float]:
+        targets = {"stage_x": self.x_um, "stage_y": self.y_um, "focus": self.z_um}
+        return {role: target for role, target in targets.items() if target is not None}
+
+
+class Series(Config):
+    """Every position in turn, `repeat` times. Each visit is a point."""
+
+    repeat: int = Field(1, ge=1, description="How many time points to take.")
+    interval_s: float = Field(
+        0.0, ge=0, description="From the start of one time point to the start of the next."
+    )
+    positions: tuple[Position, ...] = Field(
+        (), description="A table of stage positions, with columns x_um, y_um, and z_um or name."
+    )
+    refocus_um: float = Field(
+        0.0, ge=0, description="Before each point, search this far either way for the focus."
+    )
+
+    @model_validator(mode="after")
+    def _intervals_need_repeats(self) -> Self:
+        if self.interval_s and self.repeat == 1:
+            raise ValueError("--interval-s needs --repeat, the number of time points")
+        return self
+
+    @property
+    def stops(self) -> tuple[Position, ...]:
+        """The positions, or the one where the stages stand."""
+        return self.positions or (Position(),)
+
+    @property
+    def points(self) -> int:
+        return self.repeat * len(self.stops)

@@ -1,0 +1,51 @@
+"""What `run --dry-run` prints."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from phaserig.report import report
+
+if TYPE_CHECKING:
+    from acquire.schedule import Schedule, Shot
+    from devices.axis import Axis
+
+
+def report_schedule(schedule: "Schedule", as_json: bool) -> None:
+    axes, shots, series = schedule.instrument.axes, schedule.shots, schedule.series
+    facts = {
+        "frames": schedule.frame_count,
+        "moves": [dict(shot.moves) for shot in shots],
+        "exposure_s": [shot.exposure_s for shot in shots],
+        "duration_s": schedule.duration_s,
+        "disk_bytes": schedule.disk_bytes,
+        "design": schedule.design,
+        "series": series.model_dump(),
+    }
+    lines = [f"{'frame':>5}  {'shows':<8}  {'exposure (s)':>12}  moves"]
+    for number, shot in enumerate(shots, start=1):
+        changes = ", ".join(_changes(shot, axes))
+        lines.append(f"{number:>5}  {shot.role:<8}  {shot.exposure_s:>12.4g}  {changes}")
+    if series.points > 1 or series.positions:
+        lines.append(f"The specimen's frames are taken {series.repeat} times at each position:")
+        for number, position in enumerate(series.stops, start=1):
+            place = ", ".join(_moves(position.moves, axes)) or "where the stage stands"
+            lines.append(f"{number:>5}  {place}  {position.name}".rstrip())
+    lines.append(
+        f"{schedule.frame_count} frames, a duration of about {schedule.duration_s:.3g} s, and "
+        f"up to {schedule.disk_bytes / 1e6:.3g} MB of raw frames on disk. Nothing was moved."
+    )
+    report(as_json, facts, lines)
+
+
+def _changes(shot: "Shot", axes: Mapping[str, "Axis"]) -> Iterator[str]:
+    yield from _moves(shot.moves, axes)
+    if shot.pattern and shot.pattern.period_px:
+        yield f"stripes of {shot.pattern.period_px:.4g} px at {shot.pattern.step_deg:g} deg"
+    elif shot.pattern:
+        yield f"SLM level {shot.pattern.level:.3g}"
+    if shot.channel is not None:
+        yield f"light {shot.channel + 1}"
+
+
+def _moves(moves: Mapping[str, float], axes: Mapping[str, "Axis"]) -> Iterator[str]:
+    return (f"{role} {to:g} {axes[role].egu}" for role, to in moves.items())
