@@ -1,8 +1,14 @@
 """The settings of the fringe technique."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from reconstruct.settings import Numbers, Positive, Settings, setting
+
+Carrier = tuple[float, float]
+"""Cycles per pixel along y and x."""
+SINGLE_FRAME_SOLVERS = ("tv", "fourier", "alm", "fixed-point")
 
 
 class FringeSettings(Settings):
@@ -27,3 +33,69 @@ class FringeSettings(Settings):
         advanced=True,
     )
     exposure_s: Positive | None = setting(None, "Exposure of each frame.", "acquire")
+
+    carrier: Carrier | Literal["auto"] = setting(
+        "auto", "Fringe frequency as FY,FX in cycles per pixel; 0,0 for closed fringes.", "solve"
+    )
+    invert: bool = setting(False, "Flip the sign of the result.", "solve")
+    solver: Literal[
+        "auto",
+        "tv",
+        "fourier",
+        "alm",
+        "fixed-point",
+        "self-calibrating",
+        "least-squares",
+        "schwider-hariharan",
+    ] = setting(
+        "auto",
+        "Auto is tv for one frame, least-squares for known steps, and else self-calibrating.",
+        "solve",
+    )
+    level: Literal["auto", "offset", "plane", "none"] = setting(
+        "auto",
+        "What to fit on the background and remove. Auto is a plane if the carrier was found "
+        "automatically, and else an offset.",
+        "solve",
+    )
+    output: Literal["phase", "path", "height-reflection", "height-transmission"] = setting(
+        "phase", "Phase in rad, or optical path or height in nm.", "solve"
+    )
+    specimen_index: float | None = setting(
+        None, "Refractive index of the specimen, for height in transmission.", "solve", gt=0
+    )
+    least_modulation: float = setting(
+        0.1,
+        "Mask fringes weaker than this share of the strong ones; 0 masks none.",
+        "solve",
+        advanced=True,
+        ge=0,
+        lt=1,
+    )
+    window_radius: float | None = setting(
+        None,
+        "Radius of the Fourier window in cycles per pixel. Without it, it fits the sideband.",
+        "solve",
+        advanced=True,
+        gt=0,
+    )
+    data_weight: float | None = setting(
+        None,
+        "The total-variation model's lambda, for fringes of unit amplitude; less is smoother. "
+        "Without it, tv derives it from the noise, and alm and fixed-point take 10.",
+        "solve",
+        advanced=True,
+        gt=0,
+    )
+    iterations: int | None = setting(
+        None, "Most iterations of tv, alm or fixed-point.", "solve", advanced=True, ge=1
+    )
+
+    @model_validator(mode="after")
+    def _carrier_is_resolved(self) -> Self:
+        if self.carrier != "auto" and max(map(abs, self.carrier)) > 0.5:
+            raise ValueError(
+                "the carrier is in cycles per pixel, so at most 0.5 either way: give --carrier as "
+                "the fringes across the frame divided by its pixels"
+            )
+        return self

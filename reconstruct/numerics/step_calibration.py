@@ -16,9 +16,8 @@ from scipy import optimize
 from reconstruct.numerics.phase_shifting import design_matrix, least_squares, steps_suffice
 
 SAMPLES = 12_000
-DEGREES = (4, 2, 0)
-# The variance of the ripple that the polynomial must leave; it is 1/2 under many fringes.
-LEAST_RIPPLE_VARIANCE = {4: 0.2, 2: 0.04, 0: 0.04}
+# For each degree of the polynomial, the variance of ripple that it must leave: 1/2 at the most.
+LEAST_RIPPLE_VARIANCE = {6: 0.1, 4: 0.04, 2: 0.04, 0: 0.04}
 # That the frames span the model's three dimensions is surer than any statistic of the specimen.
 RANK_WEIGHT = 3.0
 MOST_RIPPLE = 0.25
@@ -108,12 +107,16 @@ def _refine(
         return None
     start = least_squares(values, steps, brightness=brightness)
     harmonics = _harmonics(start.phase.astype(np.float64))
-    for degree in DEGREES:
+    for degree, least in LEAST_RIPPLE_VARIANCE.items():
         smooth = _polynomials(places, degree)
-        if _least_variance(_rough(harmonics, smooth)) > LEAST_RIPPLE_VARIANCE[degree]:
+        if _least_variance(_rough(harmonics, smooth)) > least:
             break
     else:
         return None
+    # A Gaussian beam is a polynomial only in its logarithm, so its envelope is divided out.
+    level = np.log(start.modulation + 0.01 * start.modulation.mean() + 1e-30)
+    broad = smooth if degree < 2 else _polynomials(places, 2)
+    values = values / np.exp(broad @ (level @ broad))
     power, vectors = np.linalg.eigh(values @ values.T / values.shape[1])
     span = vectors[:, -3:] * np.sqrt(np.abs(power[-3:]))
     free = len(steps) - 1

@@ -1,0 +1,84 @@
+"""Fringe patterns from the camera's counts, and the pixels not to be trusted."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.correction import saturated_pixels
+from reconstruct.errors import InputError
+from reconstruct.fringe.settings import FringeSettings
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """Finite `(frame, y, x)` values above the dark level, in units of `unit` counts.
+
+    `measured` is False where a pixel was not a number, and `trusted` also where it clipped.
+    """
+
+    values: NDArray[np.float32]
+    unit: float
+    measured: NDArray[np.bool_]
+    trusted: NDArray[np.bool_]
+    warnings: tuple[str, ...]
+
+
+def patterns_of(
+    frames: NDArray[Any], dark: NDArray[Any] | None, settings: FringeSettings, what: str = "frames"
+) -> Patterns:
+    """Unlike intensities, patterns may be signed and of any scale, and are never flat-fielded."""
+    if frames.ndim == 4:
+        raise InputError(
+            f"fringes need grey {what}, and these have {frames.shape[1]} channels: "
+            "save one channel alone"
+        )
+    level: Any = np.float32(settings.offset_counts)
+    if dark is not None:
+        require_same_size(dark, frames, "dark frame")
+        level = dark.mean(axis=0, dtype=np.float32)
+    values = np.subtract(frames, level, dtype=np.float32)
+    measured = trusted = np.isfinite(values)
+    warnings = []
+    if not measured.all():
+        if not measured.any():
+            raise InputError(f"no pixel of the {what} is a number: check how they were saved")
+        values[~measured] = 0
+        warnings.append(f"{share(~measured)} of the pixels are not numbers, and are masked.")
+    clipped = _clipped(frames, settings.saturation_counts)
+    if clipped.any():
+        trusted = measured & ~clipped
+        if clipped.mean() > 1e-4:
+            warnings.append(
+                f"{share(clipped)} of the pixels are saturated: "
+                "shorten the exposure or dim the light."
+            )
+    # Squares of very large or small values would leave the range of float32.
+    unit = float(max(values.max(), -values.min())) or 1.0
+    values /= np.float32(unit)
+    return Patterns(values, unit, measured, trusted, tuple(warnings))
+
+
+def require_same_size(stack: NDArray[Any], frames: NDArray[Any], what: str) -> None:
+    if stack.shape[1:] != frames.shape[1:]:
+        sizes = [" x ".join(map(str, one.shape[1:])) for one in (stack, frames)]
+        raise InputError(
+            f"the {what} is {sizes[0]} but the frames are {sizes[1]}: "
+            "take it with the same region and binning"
+        )
+
+
+def share(mask: NDArray[np.bool_]) -> str:
+    percent = 100 * mask.mean()
+    return f"{percent:.0f} %" if percent >= 10 else f"{percent:.2g} %"
+
+
+def _clipped(frames: NDArray[Any], saturation_counts: float | None) -> NDArray[np.bool_]:
+    """A clean cosine dwells at its crest too, but no longer than at its trough."""
+    clipped = saturated_pixels(frames, saturation_counts)
+    if saturation_counts is None and clipped.any():
+        at_trough = np.count_nonzero(frames == np.fmin.reduce(frames, axis=None))
+        if 0.5 < np.count_nonzero(clipped) / at_trough < 2:
+            return np.zeros_like(clipped)
+    return clipped

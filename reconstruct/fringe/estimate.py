@@ -1,0 +1,28 @@
+"""What every fringe solver gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.fringe.settings import Carrier
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """The terms of `background + modulation cos(carrier + phase)`. The phase may be wrapped.
+
+    `used` holds settings that were chosen automatically, and `details` other figures.
+    """
+
+    phase: NDArray[np.float32]
+    background: NDArray[np.float32]
+    modulation: NDArray[np.float32]
+    carrier: Carrier
+    valid: NDArray[np.bool_]
+    misfit: float | None = None
+    warnings: tuple[str, ...] = ()
+    used: Mapping[str, Any] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)

@@ -1,0 +1,38 @@
+"""Where there are fringes to measure."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from reconstruct.fringe.smoothing import blur
+
+
+def strong_level(modulation: NDArray[np.float32]) -> float:
+    """The modulation of good fringes, even if they fill a small part of the frame."""
+    values = modulation.ravel()[:: modulation.size // 20_000 | 1]
+    return float(np.median(values[values >= 0.3 * np.quantile(values, 0.99)]))
+
+
+def modulated(modulation: NDArray[np.float32], noise: float, least: float) -> NDArray[np.bool_]:
+    """Pixels of stepped frames whose modulation stands above `least` of the strong, and noise."""
+    if least == 0:
+        return np.ones(modulation.shape, np.bool_)
+    strong = strong_level(modulation)
+    valid = modulation > least * strong
+    if 5 * noise > least * strong and modulation.min() < 2 * noise:
+        # Noise alone has a mean modulation of 1.25 of its own, but single pixels reach far higher.
+        valid &= blur(modulation, 2.5) > min(1.9 * noise, 0.7 * strong)
+    return valid
+
+
+def without_fringes(
+    pattern: NDArray[np.float32], period_px: float, least_swing: float
+) -> NDArray[np.bool_]:
+    """Pixels of any patch, over a fringe wide, within which one frame hardly changes.
+
+    This keeps an aperture's edge to the pixel, and spares the lines of low modulation that the
+    Fourier method draws along phase steps.
+    """
+    size = min(max(int(1.5 * period_px), 5), min(pattern.shape) // 2) | 1
+    swing = ndimage.maximum_filter(pattern, size) - ndimage.minimum_filter(pattern, size)
+    return ndimage.maximum_filter(swing < least_swing, size)

@@ -1,0 +1,110 @@
+"""The default for one frame: the total-variation model, by primal-dual steps from Fourier's phase.
+
+The model is that of Legarda-Saenz and Brito-Loeza,
+
+    weight / 2 |a + b cos(carrier + phase) - pattern|^2 + TV(phase) + TV(b) + TV(a).
+
+Total variation flattens hilltops and turns slopes into stairs. So after the first round it is
+measured from the smooth slopes of the round before, and charges only for edges and noise.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.fringe.carrier import carrier_phase
+from reconstruct.fringe.estimate import Estimate
+from reconstruct.fringe.masking import strong_level
+from reconstruct.fringe.primal_dual_kernel import AMPLITUDE, BACKGROUND, PHASE, iterate
+from reconstruct.fringe.settings import FringeSettings
+from reconstruct.fringe.smoothing import blur
+from reconstruct.numerics.noise import MAD_PER_SIGMA
+from reconstruct.numerics.total_variation import gradient
+from reconstruct.numerics.unwrapping import wrap
+from reconstruct.progress import Progress
+
+Array = NDArray[np.float32]
+ITERATIONS = 240
+ROUNDS = 4
+# For phase, amplitude and background. The last two are stiffer, so that an edge goes to the phase.
+STRENGTHS = np.array([1, 2, 2], np.float32)
+FIRST_STEPS = np.array([0.1, 0.02, 0.02], np.float32)
+STEP_DECAY = 0.6
+LEAST_NOISE = 0.015  # As a share of the modulation.
+SLOPE_BLUR_PERIODS = 0.35
+EDGE_RAD_PER_PX = 0.12
+
+
+def solve_primal_dual(
+    pattern: Array,
+    trusted: NDArray[np.bool_],
+    start: Estimate,
+    settings: FringeSettings,
+    progress: Progress,
+) -> Estimate:
+    """Refine a Fourier estimate, whose residual also gives the noise."""
+    period_px = 1 / float(np.hypot(*start.carrier))
+    carrier = carrier_phase(start.carrier, pattern.shape)
+    # With the uneven light and contrast divided out, a is near 0 and b near 1 everywhere.
+    strong = strong_level(start.modulation)
+    envelope = np.maximum(blur(start.modulation, 2 * period_px, start.valid), 0.05 * strong)
+    even = (pattern - start.background) / envelope
+    fields = np.stack([wrap(start.phase), np.ones_like(even), np.zeros_like(even)])
+    ahead = fields.copy()
+    duals, slopes = np.zeros((2, 3, 2, *pattern.shape), np.float32)
+
+    noise, relative_weight = _noise(pattern, trusted, start, carrier, strong)
+    data_weight = settings.data_weight or 1 / noise
+    weight = relative_weight * envelope * np.float32(data_weight / strong) * trusted
+    total, done = settings.iterations or ITERATIONS, 0
+    for index in range(ROUNDS):
+        progress(done, total, None)
+        if index:
+            slopes[PHASE] = _smooth_slopes(fields[PHASE], period_px, start.valid)
+        steps = FIRST_STEPS * np.float32(STEP_DECAY**index)
+        count = total * (index + 1) // ROUNDS - done
+        iterate(fields, ahead, duals, slopes, even, weight, carrier, STRENGTHS, steps, count)
+        done += count
+    progress(total, total, None)
+    return replace(
+        start,
+        phase=fields[PHASE],
+        modulation=fields[AMPLITUDE] * envelope,
+        background=fields[BACKGROUND] * envelope + start.background,
+        used={"data_weight": data_weight},
+        details={"iterations": total},
+    )
+
+
+def _noise(
+    pattern: Array, trusted: NDArray[np.bool_], start: Estimate, carrier: Array, strong: float
+) -> tuple[float, Array]:
+    """The noise over the modulation, and each pixel's weight relative to that.
+
+    Shot noise and speckle grow with the light, so a dark fringe says more than a bright one.
+    """
+    model = start.background + start.modulation * np.cos(carrier + start.phase)
+    stride = int(np.count_nonzero(trusted)) // 20_000 | 1
+    levels, errors = model[trusted][::stride], np.abs(pattern - model)[trusted][::stride]
+    outside_window = max(1 - start.details["window_share"], 0.2)
+    errors = errors / (MAD_PER_SIGMA * strong * np.sqrt(outside_window))
+    noise = float(np.hypot(np.median(errors), LEAST_NOISE))
+    bins = np.array_split(np.argsort(levels), int(np.clip(len(levels) // 300, 1, 8)))
+    sigmas = np.hypot([np.median(errors[one]) for one in bins], LEAST_NOISE)
+    weights = np.interp(model, [levels[one].mean() for one in bins], (noise / sigmas) ** 2)
+    return noise, weights.astype(np.float32)
+
+
+def _smooth_slopes(phase: Array, period_px: float, valid: NDArray[np.bool_]) -> Array:
+    """The local mean of the gradient, leaving out the edges."""
+    slopes = wrap(gradient(phase))
+    sigma_px = max(SLOPE_BLUR_PERIODS * period_px, 1.5)
+    # The last row and column have no slope of their own.
+    slopes[0, -1], slopes[1, :, -1] = slopes[0, -2], slopes[1, :, -2]
+    smooth = blur(slopes, sigma_px, None if valid.all() else valid)
+    for _ in range(2):
+        surprise = blur(np.sum((slopes - smooth) ** 2, axis=0), 0.8) / EDGE_RAD_PER_PX**2
+        smooth = blur(slopes, sigma_px, valid / (1 + surprise) ** 2)
+    smooth[0, -1] = smooth[1, :, -1] = 0
+    return smooth

@@ -1,0 +1,133 @@
+"""Primal-dual steps on phase, amplitude and background together, in one pass over the rows."""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float32]
+PHASE, AMPLITUDE, BACKGROUND = range(3)
+F = np.float32
+TURN, PER_TURN = F(2 * np.pi), F(0.5 / np.pi)
+kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+
+
+@kernel
+def iterate(
+    fields: Array,
+    ahead: Array,
+    duals: Array,
+    slopes: Array,
+    pattern: Array,
+    weight: Array,
+    carrier: Array,
+    strengths: Array,
+    steps: Array,
+    count: int,
+) -> None:
+    """Take `count` steps of Chambolle and Pock (2011), in place.
+
+    `fields` and their extrapolation `ahead` are `(3, y, x)`. `duals`, and the `slopes` that cost
+    nothing, are `(3, 2, y, x)`. Each field has its strength of total variation and its step.
+    """
+    rows, columns = pattern.shape
+    moved = np.zeros((3, columns), np.float32)
+    nothing = np.zeros(columns, np.float32)
+    for _ in range(count):
+        for y in range(rows):
+            for i in range(3):
+                down, across = duals[i, 0, y], duals[i, 1, y]
+                below = ahead[i, min(y + 1, rows - 1)]
+                turn = TURN if i == PHASE else F(0)
+                rate = F(0.125) / steps[i]
+                _ascend(
+                    down, across, ahead[i, y], below, slopes[i, 0, y], slopes[i, 1, y],
+                    turn, rate, strengths[i],
+                )  # fmt: skip
+                above = duals[i, 0, y - 1] if y else nothing
+                _descend(moved[i], fields[i, y], down, across, above, steps[i])
+            _fit(
+                moved,
+                fields[PHASE, y],
+                fields[AMPLITUDE, y],
+                pattern[y],
+                weight[y],
+                carrier[y],
+                steps,
+            )
+            for i in range(3):
+                new, field, next_ahead = moved[i], fields[i, y], ahead[i, y]
+                for x in range(columns):
+                    next_ahead[x] = F(2) * new[x] - field[x]
+                    field[x] = new[x]
+
+
+@kernel
+def _ascend(
+    down: Array,
+    across: Array,
+    row: Array,
+    below: Array,
+    slope_y: Array,
+    slope_x: Array,
+    turn: np.float32,
+    rate: np.float32,
+    strength: np.float32,
+) -> None:
+    """Differences of phase count modulo a turn, so a wrong unwrapping cannot pin an edge."""
+    last = len(row) - 1
+    for x in range(last):
+        dy, dx = below[x] - row[x] - slope_y[x], row[x + 1] - row[x] - slope_x[x]
+        py = down[x] + rate * (dy - turn * np.rint(dy * PER_TURN))
+        px = across[x] + rate * (dx - turn * np.rint(dx * PER_TURN))
+        shrink = strength / np.sqrt(max(py * py + px * px, strength * strength))
+        down[x], across[x] = py * shrink, px * shrink
+    dy = below[last] - row[last] - slope_y[last]
+    py = down[last] + rate * (dy - turn * np.rint(dy * PER_TURN))
+    down[last] = min(max(py, -strength), strength)
+
+
+@kernel
+def _descend(
+    moved: Array, row: Array, down: Array, across: Array, above: Array, step: np.float32
+) -> None:
+    moved[0] = row[0] + step * (down[0] - above[0] + across[0])
+    for x in range(len(row) - 1):
+        divergence = down[x + 1] - above[x + 1] + across[x + 1] - across[x]
+        moved[x + 1] = row[x + 1] + step * divergence
+
+
+@kernel
+def _fit(
+    moved: Array,
+    phase: Array,
+    amplitude: Array,
+    pattern: Array,
+    weight: Array,
+    carrier: Array,
+    steps: Array,
+) -> None:
+    """The prox of the data term with the cosine linearised, which has rank one at each pixel."""
+    new_phase, new_amplitude, new_background = moved[PHASE], moved[AMPLITUDE], moved[BACKGROUND]
+    phase_step, amplitude_step, background_step = steps[PHASE], steps[AMPLITUDE], steps[BACKGROUND]
+    for x in range(len(phase)):
+        sine, cosine = _sine_cosine(phase[x] + carrier[x])
+        slope = -amplitude[x] * sine
+        model = new_background[x] + new_amplitude[x] * cosine + slope * (new_phase[x] - phase[x])
+        reach = phase_step * slope * slope + amplitude_step * cosine * cosine + background_step
+        pull = weight[x] * (model - pattern[x]) / (F(1) + weight[x] * reach)
+        new_phase[x] -= phase_step * slope * pull
+        new_amplitude[x] = max(new_amplitude[x] - amplitude_step * cosine * pull, F(0))
+        new_background[x] -= background_step * pull
+
+
+@numba.njit(inline="always")
+def _sine_cosine(angle: np.float32) -> tuple[np.float32, np.float32]:
+    """Taylor series of the half angle, good to 1e-5: calls to libm would not be vectorised."""
+    half = F(0.5) * (angle - TURN * np.rint(angle * PER_TURN))
+    h = half * half
+    sine = half * (
+        F(1) + h * (F(-1 / 6) + h * (F(1 / 120) + h * (F(-1 / 5040) + h * F(1 / 362880))))
+    )
+    tail = F(-1 / 720) + h * (F(1 / 40320) + h * F(-1 / 3628800))
+    cosine = F(1) + h * (F(-1 / 2) + h * (F(1 / 24) + h * tail))
+    return F(2) * sine * cosine, F(1) - F(2) * sine * sine

@@ -1,0 +1,49 @@
+"""Local averages whose cost does not grow with their width."""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+
+def blur(
+    image: NDArray[np.float32], sigma_px: float, weights: NDArray[np.generic] | None = None
+) -> NDArray[np.float32]:
+    """Nearly a Gaussian blur of each `(y, x)` plane, mirrored at the border.
+
+    With `weights` it spreads into places that have none, and far from any gives the plane's mean.
+    """
+    if weights is not None:
+        weight = weights.astype(np.float32)
+        total = np.maximum(blur(weight, sigma_px), 0) + np.float32(1e-3)
+        mean = np.sum(image * weight, axis=(-2, -1), keepdims=True) / (weight.sum() + 1e-30)
+        return blur((image - mean) * weight, sigma_px) / total + mean
+    if image.ndim == 3:
+        return np.stack([blur(plane, sigma_px) for plane in image])
+    reach = min(np.sqrt(sigma_px**2 + 0.25), min(image.shape) - 2.0)
+    for _ in range(2):
+        image = _three_boxes(np.ascontiguousarray(image.T, np.float32), reach)
+    return image
+
+
+@numba.njit(cache=True, nogil=True)
+def _three_boxes(image: NDArray[np.float32], reach: float) -> NDArray[np.float32]:
+    """Running means down the columns, `2 reach` rows long, whose end rows count in part."""
+    rows, columns = image.shape
+    whole = int(reach - 0.5)
+    part, scale = reach - 0.5 - whole, 0.5 / reach
+    mirrored = np.arange(-whole - 1, rows + whole + 1)
+    for index, row in enumerate(mirrored):
+        mirrored[index] = -row - 1 if row < 0 else min(row, 2 * rows - 1 - row)
+    for _ in range(3):
+        out, total = np.empty_like(image), np.zeros(columns)
+        for row in mirrored[: 2 * whole + 1]:
+            for x in range(columns):
+                total[x] += image[row, x]
+        for y in range(rows):
+            before, after = image[mirrored[y]], image[mirrored[y + 2 * whole + 2]]
+            entering, result = image[mirrored[y + 2 * whole + 1]], out[y]
+            for x in range(columns):
+                total[x] += np.float64(entering[x]) - before[x]
+                result[x] = scale * (total[x] + part * (before[x] + after[x]))
+        image = out
+    return image
