@@ -1,6 +1,7 @@
 """The entry point: commands, and failures as one line and an exit status."""
 
 import logging
+import os
 import sys
 from collections.abc import Sequence
 
@@ -32,6 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     debug = "--debug" in arguments
+    # Otherwise importing ophyd opens an EPICS socket. A rig with EPICS motors starts it itself.
+    os.environ.setdefault("OPHYD_CONTROL_LAYER", "dummy")
     for noisy in ("bluesky", "ophyd", "tifffile"):  # They log tracebacks of what we report.
         logging.getLogger(noisy).setLevel(logging.NOTSET if debug else logging.CRITICAL)
     try:

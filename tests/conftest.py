@@ -1,6 +1,18 @@
 import json
+import os
 from pathlib import Path
 from types import SimpleNamespace
+
+# Before ophyd or Qt is imported: no window opens, and EPICS stays on this machine.
+os.environ |= {
+    "QT_QPA_PLATFORM": "offscreen",
+    "OPHYD_CONTROL_LAYER": "dummy",
+    "EPICS_CA_ADDR_LIST": "127.0.0.1",
+    "EPICS_CAS_INTF_ADDR_LIST": "127.0.0.1",
+    "EPICS_CAS_BEACON_ADDR_LIST": "127.0.0.1",
+    "EPICS_CA_AUTO_ADDR_LIST": "NO",
+    "EPICS_CAS_AUTO_BEACON_ADDR_LIST": "NO",
+}
 
 import pytest
 from bluesky import RunEngine
