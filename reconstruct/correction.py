@@ -40,7 +40,7 @@ def correct(measurement: Measurement, settings: Settings, *, colour: bool = Fals
         )
     dark: Any = np.float32(settings.offset_counts)
     if measurement.dark is not None:
-        dark = _mean_frame(measurement.dark, frames, "dark frame")
+        dark = mean_frame(measurement.dark, frames, "dark frame")
     intensity = np.subtract(frames, dark, dtype=np.float32)
     warnings = []
 
@@ -48,7 +48,7 @@ def correct(measurement: Measurement, settings: Settings, *, colour: bool = Fals
     if not usable.all():
         warnings.append(f"{_share(~usable)} of the pixels are not numbers, and are masked.")
     if measurement.flat is not None:
-        shading, lit = _shading(_mean_frame(measurement.flat, frames, "flat") - dark)
+        shading, lit = _shading(mean_frame(measurement.flat, frames, "flat") - dark)
         intensity /= shading
         usable &= lit
         if not lit.all():
@@ -84,7 +84,8 @@ def saturated_pixels(frames: NDArray[Any], saturation_counts: float | None) -> N
     return np.zeros_like(at_top)
 
 
-def _mean_frame(stack: NDArray[Any], frames: NDArray[Any], what: str) -> NDArray[np.float32]:
+def mean_frame(stack: NDArray[Any], frames: NDArray[Any], what: str) -> NDArray[np.float32]:
+    """The mean of a flat or dark stack, which must be the size of the frames."""
     if stack.shape[1:] != frames.shape[1:]:
         raise InputError(
             f"the {what} is {_size(stack)} but the frames are {_size(frames)}: "

@@ -2,10 +2,11 @@
 
 from typing import Literal
 
-from reconstruct.settings import Numbers, Positive, PositiveNumbers, Settings, setting
+from reconstruct.settings import Numbers, Positive, PositiveNumbers, setting
+from reconstruct.volume import VolumeSettings
 
 
-class SchlierenSettings(Settings):
+class SchlierenSettings(VolumeSettings):
     """The views, the patterns, and the solver for deflection tomography."""
 
     focal_mm: float | None = setting(
@@ -27,10 +28,17 @@ class SchlierenSettings(Settings):
         "The patterns' periods, as the tangent of the deflection in the medium, times 1000.",
         "frames",
     )
-    steps_deg: Numbers | None = setting(None, "The patterns' phase steps.", "frames")
+    steps_deg: Numbers | None = setting(
+        None, "The phase steps, all taken at one period before the next; or each frame's.", "frames"
+    )
     measured: Literal["frames", "deflection", "phase"] = setting(
         "frames",
         "What the input holds: camera frames, deflections in rad, or phase in rad.",
+        "solve",
+    )
+    axis_px: float | Literal["auto"] = setting(
+        "auto",
+        "The column of the rotation axis, a number counted from 0 at the first pixel's centre.",
         "solve",
     )
     views: int = setting(

@@ -1,0 +1,96 @@
+"""What the data say before they are solved: the specimen's strength, its reach and its axis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.numerics.noise import MAD_PER_SIGMA
+from reconstruct.schlieren.axis import Axis, find_axis
+from reconstruct.schlieren.sinogram import Sinogram, Source
+
+Array = NDArray[Any]
+SURVEYED_ROWS, AXIS_ROWS = 32, 12
+EDGE_COLUMNS = 2
+EDGE_SHARE = 0.2
+"""Of the specimen's rms slope. An edge of the field that slopes more is not empty."""
+
+
+@dataclass(frozen=True)
+class RowFacts:
+    """Slopes are deflections, or the differences of phase from column to column.
+
+    Attributes:
+        strength: the rms slope.
+        edges: by view, the slope at the steeper edge of the field, or 0 if noise explains it.
+        mass: the mean projection, up to a positive factor.
+        peak: the largest value.
+        masked, saturated: shares of the pixels.
+    """
+
+    strength: float
+    edges: Array
+    mass: float
+    peak: float
+    masked: float
+    saturated: float
+
+
+def slopes_of(sinogram: Sinogram, source: Source) -> Array:
+    """At the pixels' centres, and bridged where masked."""
+    values, known = sinogram.values.copy(), sinogram.weights > 0
+    columns = np.arange(values.shape[1])
+    for view in np.flatnonzero(~known.all(axis=1) & known.any(axis=1)):
+        values[view] = np.interp(columns, columns[known[view]], values[view, known[view]])
+    return values if source.measured == "deflection" else np.gradient(values, axis=1)
+
+
+def row_facts(sinogram: Sinogram, source: Source) -> RowFacts:
+    slopes = slopes_of(sinogram, source).astype(np.float64)
+    noise = np.median(np.abs(slopes[:, 3:] - slopes[:, :-3])) / MAD_PER_SIGMA / np.sqrt(2)
+    sides = slopes[:, :EDGE_COLUMNS], slopes[:, -EDGE_COLUMNS:]
+    edges = np.abs([side.mean(axis=1) for side in sides]).max(axis=0)
+    from_middle = np.arange(slopes.shape[1]) - (slopes.shape[1] - 1) / 2
+    return RowFacts(
+        strength=float(np.sqrt(np.mean(slopes**2))),
+        edges=edges * (edges > 5 * (sinogram.noise or noise)),
+        mass=-float(np.mean(slopes @ from_middle)) / slopes.shape[1] ** 2,
+        peak=float(np.abs(sinogram.values).max()),
+        masked=float(np.mean(sinogram.weights == 0)),
+        saturated=sinogram.saturated,
+    )
+
+
+def views_cut_off(rows: list[RowFacts]) -> int:
+    """How many views have the specimen at an edge of the field."""
+    edges = np.max([row.edges for row in rows], axis=0)
+    return int(np.count_nonzero(edges > EDGE_SHARE * max(row.strength for row in rows)))
+
+
+class Survey:
+    """A look at rows spread over the whole frame, whichever rows are to be solved."""
+
+    def __init__(self, source: Source, most_rows: int = SURVEYED_ROWS) -> None:
+        self._source, height = source, source.shape[0]
+        count = min(height, most_rows)
+        self._rows = ((np.arange(count) + 0.5) * height / count).astype(int)
+        self.facts = [row_facts(source.sinogram(row), source) for row in self._rows]
+
+    def axis(self) -> Axis:
+        """From the strongest rows. If they show nothing, the specimen may lie between them."""
+        source, (height, width) = self._source, self._source.shape
+        strengths = np.array([row.strength for row in self.facts])
+        best = np.argsort(-strengths, kind="stable")[:AXIS_ROWS]
+        rows = self._rows[best[strengths[best] >= strengths.max() / 2]]
+        slopes = np.array([slopes_of(source.sinogram(row), source) for row in rows])
+        seen = slopes.any(axis=(0, 2)) | ~slopes.any()
+        truncated = views_cut_off(self.facts) > 0
+        axis = find_axis(slopes[:, seen], np.radians(source.angles_deg[seen]), truncated=truncated)
+        if is_lost(axis, width) and len(self._rows) < height:
+            return Survey(source, height).axis()
+        return Axis((width - 1) / 2, axis.doubt_px) if is_lost(axis, width) else axis
+
+
+def is_lost(axis: Axis, width: int) -> bool:
+    return axis.doubt_px > max(width / 10, 2)
