@@ -28,6 +28,7 @@ class Grid:
 
     Attributes:
         holograms, propagator: on the coarse pixels.
+        kept: the share of the frames' contrast, as a power, that the coarse pixels hold.
         fine: the propagator whose extended field, in the camera's pixels, the result fills.
     """
 
@@ -35,6 +36,8 @@ class Grid:
         self.band = band_of(holograms)
         self.coarsening = _coarsening(holograms, self.band.edge_per_um(LOST_BY_GRID))
         self.holograms = _coarsened(holograms, self.coarsening)
+        contrast = _contrast(holograms)
+        self.kept = min(_contrast(self.holograms) / contrast, 1) if contrast else 1.0
         bulk = replace(self.holograms.optics, cutoff_per_um=self.band.edge_per_um(LOST_BY_MARGIN))
         reach_px = bulk.spread_px(np.abs(holograms.z_um).max()) + LEAST_MARGIN_PX
         shorter, longer = sorted(self.holograms.shape)
@@ -64,6 +67,10 @@ class Grid:
         return mask
 
 
+def _contrast(holograms: Holograms) -> float:
+    return float(np.mean(holograms.weights * (holograms.intensity - 1) ** 2))
+
+
 def _coarsening(holograms: Holograms, edge_per_um: float) -> float:
     factor = 0.5 / (OVERSAMPLING * edge_per_um * holograms.optics.pixel_um)
     factor = min(factor, min(holograms.shape) / LEAST_SIDE_PX)
@@ -85,13 +92,10 @@ def _coarsened(holograms: Holograms, factor: float) -> Holograms:
 
     intensity, weights = [], []
     for frame, weight in zip(holograms.intensity, holograms.weights, strict=True):
-        share = np.clip(shrunk(weight), 0, 1)
-        coarse = shrunk(frame)
-        if not weight.all():  # What masked pixels hold must not leak into their neighbours.
-            around = shrunk(frame * weight) / np.maximum(shrunk(weight), 0.5)
-            coarse = np.where(share > 0.5, around, 1)
-        intensity.append(coarse)
-        weights.append(np.maximum(2 * share - 1, 0) ** 2)
+        # What masked pixels hold must not leak into their neighbours.
+        share = shrunk(weight)
+        intensity.append(1 + shrunk((frame - 1) * weight) / np.maximum(share, 0.5))
+        weights.append(np.clip(2 * share - 1, 0, 1) ** 2)
     return replace(
         holograms,
         intensity=np.array(intensity, np.float32),

@@ -32,7 +32,7 @@ def phasors(phase: Array, out: Array) -> None:
 def weigh_wave(
     wave: Array, top: int, left: int, data: Array, weights: Array, residual: Array
 ) -> float:
-    """Fit `c |wave|^2` to the data; the wave becomes the conjugate gradient of the value returned."""
+    """Fit `c |wave|^2` to the data. The wave becomes the data term's conjugate gradient."""
     rows, columns = data.shape
     for y in range(rows):
         row = wave[top + y, 2 * left :]
@@ -53,7 +53,7 @@ def weigh_wave(
 def weigh_fringes(
     fringes: Array, top: int, left: int, data: Array, weights: Array, residual: Array
 ) -> float:
-    """Fit `c (1 + fringes)` to the data; the fringes become the gradient of the value returned."""
+    """Fit `c (1 + fringes)` to the data. The fringes become the data term's gradient."""
     rows, columns = data.shape
     for y in range(rows):
         row = fringes[top + y, left:]
@@ -105,9 +105,24 @@ def chain(transmission: Array, back: Array, for_phase: bool, out: Array) -> None
 
 
 @kernel
-def shrink(values: Array, thresholds: Array, step: float, low: float, high: float) -> None:
+def shrink(values: Array, thresholds: Array, step: f32, low: f32, high: f32) -> None:
     """The soft threshold and then the bounds, in place."""
     for at in range(values.size):
         threshold = step * thresholds[at]
         shrunk = values[at] - min(max(values[at], -threshold), threshold)
         values[at] = min(max(shrunk, low), high)
+
+
+@kernel
+def relieve(thresholds: Array, size: Array, knee: f32) -> None:
+    """Divide by `1 + (s / knee)^4`, where s is the mean size of the nine pixels around."""
+    rows, columns = size.shape
+    sums = np.empty(columns + 2, np.float32)
+    for y in range(rows):
+        above, below = size[max(y - 1, 0)], size[min(y + 1, rows - 1)]
+        for x in range(columns):
+            sums[x + 1] = above[x] + size[y, x] + below[x]
+        sums[0], sums[-1] = sums[1], sums[-2]
+        for x in range(columns):
+            ratio = (sums[x] + sums[x + 1] + sums[x + 2]) / (f32(9) * knee)
+            thresholds[y, x] /= f32(1) + (ratio * ratio) * (ratio * ratio)

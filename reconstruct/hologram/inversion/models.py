@@ -20,6 +20,7 @@ Array = NDArray[np.float32]
 PARTS = {"phase": ("phase",), "absorbing": ("absorption",), "complex": ("phase", "absorption")}
 # A noisier height counts for less, but the model's own errors keep any from counting for all.
 MODEL_ERROR = 0.003
+# Where the model is darker than this, it says little about the illumination.
 DIMMEST = 0.2
 
 
@@ -39,7 +40,7 @@ class Model(ABC):
         self.data = np.array(holograms.intensity, np.float32, order="C")
         precision = 1 / (holograms.noise**2 + MODEL_ERROR**2)
         self.shares = (precision / precision.sum()).astype(np.float32)
-        self.weights = holograms.weights * self.shares[:, np.newaxis, np.newaxis]
+        self.weights = np.multiply(holograms.weights, self.shares[:, None, None], order="C")
         self.residual = 1 - self.data
         self.value = 0.0
         self._holograms = holograms
@@ -60,7 +61,8 @@ class Model(ABC):
             modelled = data + residual
             usable = (weights > 0) & (modelled > DIMMEST)
             if usable.any():
-                light = illumination(frame / np.maximum(modelled, DIMMEST), usable, even=False)
+                empty = frame / np.maximum(modelled, DIMMEST)
+                light = illumination(empty, usable, even=False, clear=False)
                 np.divide(frame, light / light.mean(), out=data)
                 np.subtract(modelled, data, out=residual)
 

@@ -17,22 +17,25 @@ from reconstruct.numerics import total_variation as tv
 Array = NDArray[np.float32]
 
 # The l1 and edge weights, in units of the clutter: what the residual adds to the gradient.
-SPARSITY = 0.6
-EDGES = 0.3
+SPARSITY = 1.0
+EDGES = 0.2
 # The clutter is at most this share of the first gradient, or a faint start would never grow.
 MOST_CLUTTER = 0.15
 # The l1 weight halves where a map reaches this many times its noise, or this share of its peak.
-KNEE_SIGMAS = 4.0
-KNEE_SHARE = 0.05
-POWER = 2
-OUTSIDE = 0.2
+KNEE_SIGMAS = 3.0
+KNEE_SHARE = 0.03
+# Beyond the frame the data pull less, and the l1 weight is this share of that within it.
+OUTSIDE = 0.3
 # The edge term is rounded so that it adds this share to the curvature, unless its weight is given.
 EDGE_CURVATURE = 0.5
 PAPERS_ROUNDING = 0.01
 # A misfit beyond the noise leaves the finest fringes unexplained: those that hold this share of
 # its power. The band limit starts and reaches its full weight at these misfits.
-DISTRUSTED = 0.07
-MISFITS = (0.1, 0.3)
+DISTRUSTED = 0.13
+MISFITS = (0.08, 0.2)
+# That weight, against the data term's curvature, and the relative width of the band's edge.
+BAND_CURVATURE = 1.6
+BAND_RAMP = 1 / 6
 
 
 class Prior:
@@ -45,7 +48,10 @@ class Prior:
         self, grid: Grid, model: Model, constraints: Constraints, settings: HologramSettings
     ) -> None:
         self._grid, self._model, self._settings = grid, model, settings
-        self._bounds = np.clip([getattr(constraints, part) for part in model.parts], -1e30, 1e30)
+        bounds = [getattr(constraints, part) for part in model.parts]
+        self._bounds = np.clip(bounds, -1e30, 1e30).astype(
+            np.float32
+        )  # Fast maths has no infinity.
         support = constraints.support
         self._support = None if support is None else grid.covering(support)
         self._thresholds = np.zeros((len(model.parts), *grid.propagator.shape), np.float32)
@@ -56,13 +62,9 @@ class Prior:
         self._gain = math.sqrt(model.curvature / 2)
         self._least_clutter = self._gain * math.hypot(*model.shares * grid.holograms.noise)
         self._most_clutter: float | None = None
-        self._seen = np.maximum(
-            ndimage.uniform_filter(grid.propagator.embed(np.ones_like(fringes)), 5, mode="wrap"),
-            OUTSIDE,
-        )
         self._smoothness = (settings.smoothness or 0) / grid.coarsening**2
         self._band_penalty: Array | None = None
-        self.sparsity = self.edges = self._rounding = self.curvature = 0.0
+        self.sparsity = self.edges = self._rounding = self.curvature = self._band_share = 0.0
         self.band_per_um: float | None = None
 
     def adapt(self, maps: Array, slopes: Array) -> None:
@@ -71,7 +73,7 @@ class Prior:
         if self._most_clutter is None:
             pull = self._typical(self._grid.propagator.crop(slopes)) / math.sqrt(len(slopes))
             self._most_clutter = MOST_CLUTTER * pull
-        else:
+        elif settings.smoothness is None:
             self._limit_band(model.misfit()[1])
         clutter = self._gain * self._typical(model.residual * model.shares[:, None, None])
         clutter = max(min(clutter, self._most_clutter), self._least_clutter)
@@ -79,12 +81,12 @@ class Prior:
         self.sparsity = SPARSITY * clutter if settings.sparsity is None else settings.sparsity / 2
         self._thresholds[...] = self.sparsity
         if settings.sparsity is None:
-            for values, thresholds in zip(maps, self._thresholds, strict=True):
-                thresholds *= self._seen * _relief(values, KNEE_SIGMAS * clutter / model.curvature)
+            self._reweight(maps, KNEE_SIGMAS * clutter / model.curvature)
 
         coarsening = self._grid.coarsening
         if settings.tv_weight is None:
-            self.edges = EDGES * clutter
+            # The band limit does this term's work without lowering the peaks, and takes over.
+            self.edges = EDGES * clutter * max(1 - self._band_share, 0.05)
             rounding = tv.GRADIENT_NORM_SQUARED * self.edges / (EDGE_CURVATURE * model.curvature)
         else:
             self.edges = settings.tv_weight / 2 / coarsening
@@ -110,7 +112,7 @@ class Prior:
 
     def prox(self, maps: Array, step: float) -> Array:
         for values, thresholds, bounds in zip(maps, self._thresholds, self._bounds, strict=True):
-            kernels.shrink(values.reshape(-1), thresholds.reshape(-1), *np.float32([step, *bounds]))
+            kernels.shrink(values.reshape(-1), thresholds.reshape(-1), np.float32(step), *bounds)
         if self._support is not None:
             maps *= self._support
         return maps
@@ -119,20 +121,22 @@ class Prior:
         """The root of the sum of the frames' mean squares, taken where the fringes are."""
         return math.sqrt(np.vdot(self._attention, np.square(frames).sum(axis=0)))
 
+    def _reweight(self, maps: Array, noise: float) -> None:
+        """After Candes et al. (2008): l1 holds the ground flat, and lets go of the objects."""
+        self._thresholds *= OUTSIDE
+        self._grid.propagator.crop(self._thresholds)[...] = self.sparsity
+        for values, thresholds in zip(maps, self._thresholds, strict=True):
+            size = np.abs(values)
+            kernels.relieve(thresholds, size, np.float32(max(noise, KNEE_SHARE * size.max())))
+
     def _limit_band(self, misfit: float) -> None:
         """Left free, fine detail becomes speckle that scatters light away to hide the misfit."""
-        weight = float(np.interp(misfit, MISFITS, (0, self._model.curvature)))
+        self._band_share = float(np.interp(misfit, MISFITS, (0, 1)))
+        weight = self._band_share * BAND_CURVATURE * self._model.curvature
         self.band_per_um = self._band_penalty = None
-        if weight and self._settings.smoothness is None:
+        if weight:
             self.band_per_um = self._grid.band.edge_per_um(DISTRUSTED * misfit**2)
             propagator = self._grid.propagator
             fy, fx = fft.frequencies(propagator.shape, propagator.optics.pixel_um, half=True)
-            radius = np.sqrt(np.float32(fy**2) + np.float32(fx**2)) / self.band_per_um
-            self._band_penalty = weight * np.clip(0.5 + 6 * (radius - 1), 0, 1)
-
-
-def _relief(values: Array, noise: float) -> Array:
-    """Reweighting (Candes et al., 2008): l1 holds the ground flat, and lets go of the objects."""
-    size = ndimage.gaussian_filter(np.abs(values), 1, truncate=2)
-    knee = max(noise, KNEE_SHARE * float(size.max()))
-    return np.asarray(1 / (1 + (size / knee) ** POWER))
+            radius = np.sqrt(fy**2 + fx**2, dtype=np.float32) / self.band_per_um
+            self._band_penalty = weight * np.clip(0.5 + (radius - 1) / BAND_RAMP, 0, 1)

@@ -1,5 +1,7 @@
 """Proximal gradient descent on the data term and the penalties (Momey et al., 2019)."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,10 +18,13 @@ Array = NDArray[np.float32]
 
 MOST_ITERATIONS = 500
 ADAPT_EVERY = 10
-RELIGHT_EVERY = 20
+RELIGHT_AT = (20, 40, 70, 110, 160, 240, 360)
 # The fit ends when the maps in the frame move by less than this share between two adaptations.
 SETTLED = 0.004
 POOR_MISFIT = 0.5
+# A frame is crowded if more than this share of it stands above this share of the peak.
+CROWDED = 0.7
+RAISED = 0.05
 
 
 def solve_inversion(
@@ -55,7 +60,7 @@ def solve_inversion(
         found.get("phase"),
         found.get("absorption"),
         grid.fine.offset_px,
-        misfit,
+        math.sqrt(1 - grid.kept * (1 - misfit**2)),
         chosen={"iterations": descent.iterations},
         details={
             "grid_pixel_um": grid.holograms.optics.pixel_um,
@@ -63,7 +68,9 @@ def solve_inversion(
             "sparsity": 2 * prior.sparsity,
             "tv_weight": 2 * prior.edges * grid.coarsening,
         },
-        warnings=_warnings(unexplained, descent.iterations, settings),
+        warnings=_warnings(
+            grid.propagator.crop(maps[0]), unexplained, descent.iterations, settings
+        ),
     )
 
 
@@ -76,7 +83,7 @@ class Descent:
         self.iterations = 0
 
     def gradient(self, maps: Array) -> Array:
-        if self.iterations and self.iterations % RELIGHT_EVERY == 0:
+        if self.iterations in RELIGHT_AT:
             self._model.relight()
         slopes = self._model.gradient(maps)
         if self.iterations % ADAPT_EVERY == 0:
@@ -92,12 +99,20 @@ class Descent:
         return bool(change <= SETTLED * np.linalg.norm(self._earlier))
 
 
-def _warnings(unexplained: float, iterations: int, settings: HologramSettings) -> tuple[str, ...]:
+def _warnings(
+    frame: Array, unexplained: float, iterations: int, settings: HologramSettings
+) -> tuple[str, ...]:
+    held_positive = settings.positive and not settings.bounds and settings.object != "absorbing"
+    sign = " If the specimen is less dense than its medium, give --no-positive." * held_positive
     if unexplained > POOR_MISFIT:
-        sign = ", and give --no-positive if the specimen is less dense than its medium"
         return (
             f"The fit leaves {100 * unexplained:.0f} % of the fringes unexplained: check --z-um, "
-            f"--object and the optics{sign * (settings.positive and settings.object != 'absorbing')}.",
+            f"--object and the optics.{sign}",
+        )
+    if held_positive and np.mean(frame > RAISED * frame.max()) > CROWDED:
+        return (
+            "The fit finds little empty ground, so wide features are uncertain: check the sign of "
+            f"--z-um.{sign}",
         )
     if not settings.iterations and iterations == MOST_ITERATIONS:
         return (
