@@ -1,13 +1,14 @@
 """The specimen by refocusing alone, with its twin image around it."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reconstruct.hologram.holograms import Estimate, Holograms
 from reconstruct.hologram.settings import HologramSettings
 from reconstruct.numerics.fft import irfft2, rfft2
 from reconstruct.progress import Progress, silent
 
-# Refocusing only needs room for the fringes not to wrap round; the ring of margin holds little.
+# As a share of the frame. Refocusing only needs room for its fringes not to wrap round.
 WIDEST_MARGIN = 1 / 8
 
 
@@ -26,7 +27,7 @@ def backpropagate(
     spectra = rfft2(contrast)
     kernels = propagator.kernels[..., : spectra.shape[-1]]
 
-    def refocused(part: np.typing.NDArray[np.float32]) -> np.typing.NDArray[np.float32]:
+    def refocused(part: NDArray[np.float32]) -> NDArray[np.float32]:
         filtered = spectra * (part * np.float32(-1 / len(spectra)))
         total = filtered[0] if len(filtered) == 1 else filtered.sum(axis=0)
         return irfft2(total, propagator.shape, overwrite=True)

@@ -5,13 +5,14 @@ import numpy as np
 from reconstruct.hologram.constraints import constraints_for
 from reconstruct.hologram.holograms import Estimate, Holograms
 from reconstruct.hologram.projections import AllowedSpecimen, MeasuredAmplitude
+from reconstruct.hologram.quality import misfit_warnings
 from reconstruct.hologram.settings import HologramSettings
 from reconstruct.progress import Progress
 
 ITERATIONS = 100
 # Input-output explores but does not settle, so error reduction takes this last share of the steps.
 SETTLING_SHARE = 0.3
-THRESHOLD_PER_CONTRAST = 0.05
+THRESHOLD_PER_CONTRAST = 0.04
 THRESHOLD_PER_NOISE = 0.25
 
 
@@ -19,7 +20,7 @@ def solve_fienup(holograms: Holograms, settings: HologramSettings, progress: Pro
     """Alternate between the measured amplitude and the constraints on the specimen.
 
     Error reduction is proximal gradient descent, with step 1/2, on the squared amplitude misfit
-    plus `2 sparsity` times the l1 norm.
+    plus `2 sparsity` times the l1 norm. Light that the pupil stops counts as misfit too.
     """
     iterations = settings.iterations or ITERATIONS
     threshold = _usual_threshold(holograms) if settings.sparsity is None else settings.sparsity
@@ -42,7 +43,14 @@ def solve_fienup(holograms: Holograms, settings: HologramSettings, progress: Pro
 
     misfit = holograms.misfit(np.abs(1 + propagator.forward(wave)) ** 2)
     chosen = {"iterations": iterations, "sparsity": threshold}
-    return Estimate(allowed.phase, allowed.absorption, propagator.offset_px, misfit, chosen)
+    return Estimate(
+        allowed.phase,
+        allowed.absorption,
+        propagator.offset_px,
+        misfit,
+        chosen,
+        warnings=misfit_warnings(holograms, misfit),
+    )
 
 
 def _usual_threshold(holograms: Holograms) -> float:

@@ -17,6 +17,8 @@ from reconstruct.numerics.noise import noise_sigma
 
 # Even a noiseless frame is not trusted beyond this share of its background.
 LEAST_NOISE = 1e-5
+# With more noise than this for its level, a frame holds no light to speak of.
+BLACK_NOISE = 5.0
 # Heights are one if they differ by less than this lag at the highest frequency.
 SAME_HEIGHT_RAD = 0.03
 
@@ -61,9 +63,8 @@ class Holograms:
     def at(self, z_um: ArrayLike) -> Self:
         """These frames at the given distances, with those of one height averaged."""
         z_um = np.broadcast_to(np.asarray(z_um, np.float64), len(self.intensity))
-        lag = self.optics.lag_rad_per_um(np.array(self.optics.highest_per_um))
         rising = np.sort(z_um)
-        steps = rising[1:][np.diff(rising) * lag > SAME_HEIGHT_RAD]
+        steps = rising[1:][np.diff(rising) > SAME_HEIGHT_RAD * self.optics.depth_um]
         if len(steps) + 1 == len(z_um):
             return replace(self, z_um=z_um.copy())
         height_of = np.searchsorted(steps, z_um, side="right")
@@ -119,8 +120,15 @@ def normalise(measurement: Measurement, settings: HologramSettings) -> Holograms
         if not good.any():
             raise InputError("a frame is saturated all over: shorten the exposure or dim the light")
         defects += mend_defects(frame, good)
-        frame /= illumination(frame, good, even=measurement.flat is not None)
+        frame /= illumination(
+            frame, good, even=measurement.flat is not None, clear=settings.object == "phase"
+        )
         noise.append(max(noise_sigma(frame), LEAST_NOISE))
+    if max(noise) > BLACK_NOISE:
+        raise InputError(
+            f"frame {np.argmax(noise) + 1} of {len(noise)} is black but for noise: check the light, "
+            "the exposure and the dark level"
+        )
     warnings = corrected.warnings
     if defects:
         warnings += (

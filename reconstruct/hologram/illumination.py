@@ -1,62 +1,90 @@
 """The light that a frame would show with the field empty."""
 
+from typing import Any
+
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
+from scipy import ndimage
 
 BLOCKS = 24
 HIGHEST_DEGREE = 6
-# Two more degrees are taken only if they cut the blocks' scatter to this share.
-WORTHWHILE = 0.7
-DIMMEST = 0.05
+DEGREES = np.add.outer(np.arange(HIGHEST_DEGREE + 1), np.arange(HIGHEST_DEGREE + 1))
+# More degrees are taken only if they cut the unevenness that is left to this share.
+WORTHWHILE = 0.6
+DIMMEST = 0.02
 
 
 def illumination(
-    frame: NDArray[np.float32], trusted: NDArray[np.bool_], *, even: bool
+    frame: NDArray[np.float32], trusted: NDArray[np.bool_], *, even: bool, clear: bool
 ) -> NDArray[np.float32]:
     """A smooth surface through the frame's empty ground, or only its level if the light is `even`.
 
-    Fringes average out in blocks, and a robust fit passes over the blocks that objects darken. The
-    degree is the lowest that fits, because any more would take the specimen's own wide features.
+    Fringes average out in blocks, and a robust fit passes over the blocks that objects darken. A
+    `clear` specimen absorbs nothing, so its mean gives the level where no ground is to be seen.
     """
-    starts = [np.linspace(0, side, min(BLOCKS, side // 2) + 1).astype(int) for side in frame.shape]
-    counts = _block_sums(trusted, starts)
+    edges = [np.linspace(0, side, min(BLOCKS, side // 2) + 1).astype(int) for side in frame.shape]
+    if trusted.all():
+        sums, counts = _block_sums(frame, edges), np.outer(*map(np.diff, edges))
+    else:
+        sums, counts = _block_sums(frame * trusted, edges), _block_sums(trusted, edges)
     seen = counts > 0
-    means = _block_sums(np.where(trusted, frame, 0), starts)[seen] / counts[seen]
-    down, across = (
-        legvander((edges[1:] + edges[:-1]) / edges[-1] - 1, HIGHEST_DEGREE) for edges in starts
-    )
+    means = np.maximum(sums[seen] / counts[seen], DIMMEST * frame.mean())
+    down, across = (_legendre((ends[1:] + ends[:-1]) / (2 * ends[-1])) for ends in edges)
     terms = np.einsum("yi,xj->yxij", down, across)[seen]
-    degrees = np.add.outer(*2 * [np.arange(HIGHEST_DEGREE + 1)])
+    shape = np.zeros(DEGREES.shape) if even else _log_shading(terms, np.log(means), seen)
 
-    best, least = np.zeros(degrees.shape), np.inf
-    for degree in range(0, 1 if even else HIGHEST_DEGREE + 1, 2):
-        used = degrees <= degree
-        if degree and len(means) < 8 * used.sum():
+    flattened = means / np.exp(np.tensordot(terms, shape))
+    (level,), scatter = _robust_fit(np.ones((len(means), 1)), flattened)
+    if clear:
+        level = np.clip(
+            np.average(flattened, weights=counts[seen]), level - scatter, level + scatter
+        )
+    if not shape.any():
+        return np.array(level, np.float32)
+    shape[0, 0] += np.log(level)
+    down, across = (_legendre((np.arange(side) + 0.5) / side) for side in frame.shape)
+    surface = (down @ shape).astype(np.float32) @ across.T.astype(np.float32)
+    # Over a masked region nothing holds a polynomial down.
+    np.clip(surface, np.log(means.min() / 2), np.log(means.max() * 2), out=surface)
+    return np.exp(surface, out=surface)
+
+
+def _log_shading(
+    terms: NDArray[np.float64], log_means: NDArray[Any], seen: NDArray[np.bool_]
+) -> NDArray[np.float64]:
+    """Legendre coefficients of the lowest degree that fits; more would take the specimen too."""
+    best, least = np.zeros(DEGREES.shape), np.inf
+    left = np.zeros(seen.shape)
+    for degree in range(0, HIGHEST_DEGREE + 1, 2):
+        used = degree >= DEGREES
+        if len(log_means) < 8 * used.sum():
             break
-        coefficients, scatter = _robust_fit(terms[:, used], means)
-        if scatter < WORTHWHILE * least:
-            best[used], least = coefficients, scatter
-    if not best.ravel()[1:].any():
-        return np.array(best[0, 0] if best[0, 0] > 0 else frame.mean(), np.float32)
-    down, across = (
-        legvander((2 * np.arange(side) + 1) / side - 1, HIGHEST_DEGREE) for side in frame.shape
-    )
-    surface = (down @ best).astype(np.float32) @ across.T.astype(np.float32)
-    return np.maximum(surface, np.float32(DIMMEST * frame.mean()), out=surface)
+        coefficients, scatter = _robust_fit(terms[:, used], log_means)
+        left[seen] = np.clip(log_means - terms[:, used] @ coefficients, -3 * scatter, 3 * scatter)
+        # What is left of the fringes changes from block to block, and shading does not.
+        unevenness = ndimage.gaussian_filter(left, 1.0, mode="constant").std() + 1e-4
+        if unevenness < WORTHWHILE * least:
+            best[used], least = coefficients, unevenness
+    best[0, 0] = 0
+    return best
 
 
-def _block_sums(image: NDArray[np.generic], starts: list[NDArray[np.intp]]) -> NDArray[np.float32]:
-    strips = np.add.reduceat(image, starts[1][:-1], axis=1, dtype=np.float32)
-    return np.add.reduceat(strips, starts[0][:-1], axis=0)
+def _legendre(share_of_side: NDArray[Any]) -> NDArray[np.float64]:
+    return legvander(2.0 * share_of_side - 1, HIGHEST_DEGREE)
+
+
+def _block_sums(image: NDArray[Any], edges: list[NDArray[np.intp]]) -> NDArray[np.float32]:
+    strips = np.add.reduceat(image, edges[1][:-1], axis=1, dtype=np.float32)
+    return np.add.reduceat(strips, edges[0][:-1], axis=0)
 
 
 def _robust_fit(
-    terms: NDArray[np.float64], values: NDArray[np.float32]
+    terms: NDArray[np.float64], values: NDArray[Any]
 ) -> tuple[NDArray[np.float64], float]:
     """Least squares with Cauchy's weights, and the median distance of the values from the fit."""
     weights = np.ones(len(values))
-    least_scatter = 1e-4 * float(np.abs(values).mean())
+    least_scatter = 1e-6 * float(np.abs(values).mean()) or 1e-6
     for _ in range(8):
         weighted = terms.T * weights
         coefficients = np.linalg.lstsq(weighted @ terms, weighted @ values)[0]

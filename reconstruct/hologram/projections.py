@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from reconstruct.hologram.constraints import NOTHING, Constraints
 from reconstruct.hologram.holograms import Holograms
@@ -16,8 +17,8 @@ DARKEST_AMPLITUDE = 0.01
 class MeasuredAmplitude:
     """Gives a wave the amplitude that the camera saw, and keeps its phase.
 
-    Light that the camera missed, outside the frame or the pupil or on a bad pixel, stays as it is.
-    Several heights each make their change, and the changes are averaged.
+    Light that the camera missed, outside the frame or on a bad pixel, stays as it is. Several
+    heights each make their change, and the changes are averaged.
 
     Attributes:
         objective: the squared amplitude misfit of the wave last given, as a mean over heights.
@@ -29,19 +30,28 @@ class MeasuredAmplitude:
         self._weights = holograms.weights / len(holograms.weights)
         self.objective = np.inf
 
+    def __call__(self, scattered: Wave) -> Wave:
+        """Out to the sensor and back, which also drops the light that the pupil stops."""
+        waves = self._propagator.outward(scattered)
+        seen = self._propagator.crop(waves)
+        change = self._change_at_sensor(seen)
+        if len(waves) > 1:
+            waves /= len(waves)
+        seen += change
+        return self._propagator.backward(waves)
+
     def change(self, scattered: Wave) -> Wave:
-        at_sensor = 1 + self._propagator.forward(scattered)
-        modulus = np.maximum(np.abs(at_sensor), 1e-12)
+        """The change alone, which is minus half the gradient of the objective."""
+        return self._propagator.adjoint(self._change_at_sensor(self._propagator.forward(scattered)))
+
+    def _change_at_sensor(self, scattered: Wave) -> Wave:
+        wave = 1 + scattered
+        modulus = np.maximum(np.abs(wave), 1e-12)
         shortfall = self._amplitude - modulus
         weighted = self._weights * shortfall
         self.objective = float(np.vdot(weighted, shortfall))
-        at_sensor *= weighted / modulus
-        return self._propagator.adjoint(at_sensor)
-
-    def __call__(self, scattered: Wave) -> Wave:
-        changed = self.change(scattered)
-        changed += scattered
-        return changed
+        wave *= weighted / modulus
+        return wave
 
 
 class AllowedSpecimen:
@@ -69,9 +79,10 @@ class AllowedSpecimen:
         return transmission
 
     def _allowed_phase(self, phase: NDArray[np.float32]) -> NDArray[np.float32]:
-        if self.phase is not None:
-            # Staying on the last turn lets a thick specimen grow past pi.
-            phase += 2 * np.pi * np.rint((self.phase - phase) / (2 * np.pi))
+        if self.phase is not None and max(self.phase.max(), -self.phase.min()) > np.pi / 2:
+            # Staying on its neighbours' last turn lets a thick specimen grow past pi in one piece.
+            around = ndimage.uniform_filter(self.phase, 7)
+            phase += 2 * np.pi * np.rint((around - phase) / (2 * np.pi))
         self.phase = self._constraints.project(self._shrunk(phase), self._constraints.phase)
         return self.phase
 

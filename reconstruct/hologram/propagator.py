@@ -44,6 +44,11 @@ class Optics:
         """The highest frequency that both the pupil and the pixels pass."""
         return min(self.cutoff_per_um, 0.5 / self.pixel_um)
 
+    @property
+    def depth_um(self) -> float:
+        """The depth of focus: the distance over which the highest frequency lags by a radian."""
+        return 1 / float(self.lag_rad_per_um(np.array(self.highest_per_um)))
+
     def lag_rad_per_um(self, frequency_per_um: NDArray[np.float64]) -> NDArray[np.float64]:
         """Propagating by z multiplies the spectrum by exp(-i z lag)."""
         if self.fresnel:
@@ -94,16 +99,22 @@ class Propagator:
 
     def forward(self, wave: NDArray[Any]) -> NDArray[np.complex64]:
         """`(height, *frame)`, from a wave on the extended field."""
-        kernels, spectrum = self.kernels, fft2(wave)
-        if len(kernels) > 1:
-            return self.crop(ifft2(spectrum * kernels, overwrite=True))
-        spectrum *= kernels[0]
-        return self.crop(ifft2(spectrum, overwrite=True))[np.newaxis]
+        return self.crop(self.outward(wave))
 
     def adjoint(self, waves: NDArray[Any]) -> NDArray[np.complex64]:
         """The sum of `(height, *frame)` waves, each carried back to the extended field."""
-        # Conjugating the small frames and the one sum spares a conjugate copy of the kernels.
-        spectra = fft2(self.embed(np.conj(waves), np.complex64), overwrite=True)
+        return self.backward(self.embed(waves, np.complex64))
+
+    def outward(self, wave: NDArray[Any]) -> NDArray[np.complex64]:
+        """As `forward`, but over the whole extended field at each height."""
+        kernels, spectra = self.kernels, fft2(wave)[np.newaxis]
+        spectra = np.multiply(spectra, kernels, out=spectra if len(kernels) == 1 else None)
+        return ifft2(spectra, overwrite=True)
+
+    def backward(self, waves: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        """The adjoint of `outward`. It overwrites `waves`."""
+        # Conjugating before and after spares a conjugate copy of the kernels, which are even.
+        spectra = fft2(np.conj(waves, out=waves), overwrite=True)
         spectra *= self.kernels
         wave = ifft2(spectra[0] if len(spectra) == 1 else spectra.sum(axis=0), overwrite=True)
         return np.conj(wave, out=wave)

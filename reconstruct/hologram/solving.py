@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from reconstruct.hologram.focus.search import find_distances
 from reconstruct.hologram.holograms import Estimate, Holograms, normalise, prepare
+from reconstruct.hologram.quality import doubts
 from reconstruct.hologram.settings import HologramSettings
 from reconstruct.measurement import Measurement
 from reconstruct.numerics.background import background_level
@@ -62,7 +63,7 @@ def as_result(estimate: Estimate, holograms: Holograms, settings: HologramSettin
         valid=valid,
         misfit=estimate.misfit,
         settings=settings.replace(**estimate.chosen) if estimate.chosen else settings,
-        warnings=holograms.warnings + estimate.warnings,
+        warnings=holograms.warnings + doubts(holograms, settings) + estimate.warnings,
         extras=extras,
         details={"extended_offset_px": [int(top), int(left)]} | estimate.details,
     )

@@ -39,10 +39,9 @@ class Trial:
         known = HologramSettings(object=settings.object)
         self._constraints = constraints_for(known, tile, tile.propagator())
         self.two_sided = settings.object != "absorbing"
-        steepest = float(tile.optics.lag_rad_per_um(np.array(tile.optics.highest_per_um)))
-        self.depth_of_focus_um = 1 / steepest
+        self.depth_of_focus_um = tile.optics.depth_um
         # Beyond this the tile holds only the middle of a point's fringes.
-        self.furthest_um = 2.5 * min(tile.shape) / steepest
+        self.furthest_um = 2.5 * min(tile.shape) * self.depth_of_focus_um
 
     def cost(self, z_um: float, effort: Effort) -> float:
         threshold = effort.threshold * float(self._tile.intensity.std())
