@@ -42,8 +42,58 @@ class DicSettings(Settings):
         "frames",
         advanced=True,
     )
+    centre_px: tuple[float, float] | None = setting(
+        None,
+        "The row and column that the specimen turns about. Without it, it is found.",
+        "frames",
+        advanced=True,
+    )
     exposure_s: Positive | None = setting(None, "Exposure of each frame.", "acquire")
 
     solver: Literal["lbfgs", "lmsd", "ila", "cg", "wiener"] = setting(
         "lbfgs", "Preconditioned L-BFGS, one of the paper's solvers, or the linear filter.", "solve"
+    )
+    light_degree: int | None = setting(
+        None,
+        "Degree of the polynomial that describes uneven light; 0 is even light. Without it, it is "
+        "chosen from the empty ground.",
+        "solve",
+        advanced=True,
+        ge=0,
+        le=8,
+    )
+    tv_weight: float | None = setting(
+        None,
+        "One weight of total variation for all pixels, as in the paper. Without it, weights follow "
+        "the noise and spare the specimen's slopes.",
+        "solve",
+        advanced=True,
+        gt=0,
+    )
+    tv_rounding_rad: float | None = setting(
+        None,
+        "The step between pixels below which total variation turns quadratic. Without it, it "
+        "follows the noise.",
+        "solve",
+        advanced=True,
+        gt=0,
+    )
+    iterations: int | None = setting(
+        None,
+        "Most iterations in each pass. Without it, 40 for lbfgs and 150 for the others.",
+        "solve",
+        advanced=True,
+        ge=1,
+    )
+    cg_rule: Literal["fr", "pr", "pr+", "fr-pr"] = setting(
+        "pr+",
+        "For cg: Fletcher-Reeves, Polak-Ribiere, or a safeguarded form.",
+        "solve",
+        advanced=True,
+    )
+    cg_search: Literal["wolfe", "parabolic"] = setting(
+        "wolfe", "For cg: the strong Wolfe or the parabolic line search.", "solve", advanced=True
+    )
+    periodic: bool = setting(
+        False, "Treat the field as periodic instead of extending it.", "solve", advanced=True
     )

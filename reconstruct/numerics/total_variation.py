@@ -59,14 +59,24 @@ def smoothed_tv(image: Array, rounding: float, *, periodic: bool = False) -> tup
 
 
 def add_smoothed_tv(
-    image: Array, weight: float, rounding: float, derivative: Array, *, periodic: bool = False
+    image: Array,
+    weight: float | Array,
+    rounding: float,
+    derivative: Array,
+    *,
+    periodic: bool = False,
 ) -> float:
-    """Add `weight` times the derivative of `smoothed_tv` in place; return the weighted value."""
+    """Add the derivative of `smoothed_tv` in place, and return its value, both weighted.
+
+    `weight` may vary by pixel.
+    """
     if derivative.shape != image.shape or not rounding > 0:
         raise ValueError("the derivative needs the image's shape, and the rounding to be positive")
     real = derivative.dtype.type
     image = np.ascontiguousarray(image, real)
-    return weight * float(_add_smoothed(image, real(weight), real(rounding), derivative, periodic))
+    rows = len(image) if np.ndim(weight) else 1
+    weights = np.broadcast_to(np.asarray(weight, real), (rows, image.shape[1])).copy()
+    return float(_add_smoothed(image, weights, real(rounding), derivative, periodic))
 
 
 def project_to_balls(dual: Array, radius: float | Array) -> Array:
@@ -126,7 +136,7 @@ def _length(vectors: Array) -> Array:
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _add_smoothed(
-    image: Array, weight: float, rounding: float, derivative: Array, periodic: bool
+    image: Array, weights: Array, rounding: float, derivative: Array, periodic: bool
 ) -> float:
     """One pass, a row at a time, in loops simple enough to be vectorised."""
     rows, columns = image.shape
@@ -135,15 +145,15 @@ def _add_smoothed(
     lengths = np.zeros(columns, image.dtype)
     total = 0.0
     for y in range(rows):
-        row, out = image[y], derivative[y]
+        row, out, weight = image[y], derivative[y], weights[y % len(weights)]
         below = image[y + 1 if y + 1 < rows else 0 if periodic else y]
         for x in range(columns - 1):
             across[x + 1] = row[x + 1] - row[x]
         across[columns] = row[0] - row[columns - 1] if periodic else 0
         for x in range(columns):
             dy, dx = below[x] - row[x], across[x + 1]
-            lengths[x] = length = np.sqrt(dy * dy + dx * dx + rounding * rounding)
-            pull = weight / length
+            length = np.sqrt(dy * dy + dx * dx + rounding * rounding)
+            lengths[x], pull = weight[x] * length, weight[x] / length
             down[x], across[x + 1] = dy * pull, dx * pull
         across[0] = across[columns]
         for x in range(columns):

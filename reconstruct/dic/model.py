@@ -1,0 +1,224 @@
+"""The polychromatic DIC model of Rebegoldi et al. (2017), and its misfit to the views.
+
+    image = |ifft(pupil sin(bias / 2 + pi shear f . direction) fft(exp(i phase first / own)))|^2
+
+`first / own` is the ratio of the wavelengths. Unless the field is periodic, the phase lives on a
+grid with an unseen margin, in which the light fades out before it can come round the other side.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.dic.settings import DicSettings
+from reconstruct.dic.views import View
+from reconstruct.errors import InputError
+from reconstruct.numerics import fft
+
+Array = NDArray[np.float32]
+Field = NDArray[np.complex64]
+
+
+@dataclass(frozen=True)
+class Term:
+    """A view on the model's grid. `weight` is zero where it saw nothing."""
+
+    view: View
+    image: Array
+    weight: Array
+    transfer: Array
+
+
+class Model:
+    """The sum of `weight (gain model - image)^2`, each view at the gain that suits it best.
+
+    The weights average 1 over the views, and `noise` is that of a view of weight 1.
+    """
+
+    def __init__(self, views: list[View], settings: DicSettings) -> None:
+        self.periodic = settings.periodic
+        self._settings, self._first_nm = settings, settings.require("wavelength_nm")[0]
+        self._shear_px = settings.require("shear_um") / settings.specimen_pixel_um
+        sides = views[0].image.shape
+        if self._shear_px > max(sides) / 2:
+            raise InputError(
+                f"the shear is {self._shear_px:.0f} pixels, more than half the field: check "
+                "--shear-um, --pixel-um and --magnification"
+            )
+        longest_nm = max(view.wavelength_nm for view in views)
+        fade_px = math.ceil(np.clip(2 / self._cutoff(longest_nm), 6, 32))
+        margin_px = 0 if self.periodic else math.ceil(self._shear_px / 2) + 2 + fade_px
+        rows, columns = (
+            fft.fast_length(side + 2 * margin_px) if margin_px else side for side in sides
+        )
+        self.shape = (rows, columns)
+        self.padding = [
+            ((whole - side) // 2, (whole - side + 1) // 2)
+            for whole, side in zip(self.shape, sides, strict=True)
+        ]
+        self.seen = tuple(
+            slice(pad[0], pad[0] + side) for pad, side in zip(self.padding, sides, strict=True)
+        )
+        self.window = np.outer(*(_fade(side, fade_px if margin_px else 0) for side in self.shape))
+        self.noise = float(np.mean([view.noise**-2 for view in views])) ** -0.5
+        self.terms = [self._term(view) for view in views]
+        self._wave, self._field, self._pull = (np.empty(self.shape, np.complex64) for _ in range(3))
+
+    def misfit(self, phase: Array, derivative: Array | None = None) -> float:
+        """The misfit. Its derivative is added to `derivative`, if that is given."""
+        total = 0.0
+        for scale, terms in self._by_colour():
+            wave, spectrum = self._light(phase, scale)
+            self._pull.fill(0)
+            for term in terms:
+                field = self._image_field(spectrum, term)
+                gain = np.float32(_best_gain(field, term.image, term.weight))
+                total += _weigh_residual(field, gain, term.image, term.weight)
+                if derivative is not None:
+                    _add_product(fft.fft2(field, overwrite=True), term.transfer, self._pull)
+            if derivative is not None:
+                pull = fft.ifft2(self._pull, overwrite=True)
+                _add_turning(pull, *wave, np.float32(4 * scale), derivative)
+        return total
+
+    def residuals(self, phase: Array) -> list[Array]:
+        """What each term's image holds beyond that of `phase`."""
+        left = {}
+        for scale, terms in self._by_colour():
+            spectrum = self._light(phase, scale)[1]
+            for term in terms:
+                field = self._image_field(spectrum, term)
+                gain = _best_gain(field, term.image, term.weight)
+                left[id(term)] = term.image - gain * np.abs(field) ** 2
+        return [left[id(term)] for term in self.terms]
+
+    def contrasts(self) -> list[Array]:
+        """What each term's image holds beyond the empty field."""
+        return [term.image - np.float32(term.view.ground) for term in self.terms]
+
+    def response(self, view: View, fy: NDArray[Any], fx: NDArray[Any]) -> Array:
+        """A weak phase's spectrum times `i` times this is the image's. `f` is per pixel."""
+        strength = self._first_nm / view.wavelength_nm * math.sin(view.bias_rad)
+        # The highest frequency of an even grid is its own opposite, and counts as negative.
+        forth, back = (
+            self._sheared(view, 0.0, *(np.where(sign * f == 0.5, -0.5, sign * f) for f in (fy, fx)))
+            for sign in (1, -1)
+        )
+        return strength / 2 * (forth - back)
+
+    def weight(self, view: View) -> float:
+        return (self.noise / view.noise) ** 2
+
+    def _by_colour(self) -> list[tuple[float, list[Term]]]:
+        colours: dict[float, list[Term]] = {}
+        for term in self.terms:
+            colours.setdefault(self._first_nm / term.view.wavelength_nm, []).append(term)
+        return list(colours.items())
+
+    def _light(self, phase: Array, scale: float) -> tuple[tuple[Array, Array], Field]:
+        """The real and imaginary parts of the wave behind the specimen, and its spectrum."""
+        imaginary = phase * np.float32(scale)
+        real = np.cos(imaginary)
+        _interleave(real, np.sin(imaginary, out=imaginary), self.window, self._wave)
+        return (real, imaginary), fft.fft2(self._wave, overwrite=True)
+
+    def _image_field(self, spectrum: Field, term: Term) -> Field:
+        _product(spectrum, term.transfer, self._field)
+        return fft.ifft2(self._field, overwrite=True)
+
+    def _term(self, view: View) -> Term:
+        transfer = self._sheared(view, view.bias_rad / 2, *fft.frequencies(self.shape))
+        weight = np.pad(view.trusted * np.float32(self.weight(view)), self.padding)
+        return Term(view, np.pad(view.image, self.padding), weight, transfer)
+
+    def _sheared(self, view: View, lead_rad: float, fy: NDArray[Any], fx: NDArray[Any]) -> Array:
+        fy, fx, angle = fy.astype(np.float32), fx.astype(np.float32), math.radians(view.shear_deg)
+        lag = math.pi * self._shear_px
+        passed = fy**2 + fx**2 <= self._cutoff(view.wavelength_nm) ** 2
+        sine: Array = np.sin(lead_rad + lag * math.sin(angle) * fy + lag * math.cos(angle) * fx)
+        return sine * passed
+
+    def _cutoff(self, wavelength_nm: float) -> float:
+        """In cycles per pixel; 1 passes all."""
+        na = self._settings.na
+        return (
+            min(na * self._settings.specimen_pixel_um / (wavelength_nm * 1e-3), 1.0) if na else 1.0
+        )
+
+
+def _fade(side: int, fade_px: int) -> Array:
+    from_edge = np.minimum(np.arange(side), np.arange(side)[::-1]) + 0.5
+    share = np.minimum(from_edge / fade_px, 1) if fade_px else np.ones(side)
+    return np.asarray(np.sin(np.pi / 2 * share) ** 2, np.float32)
+
+
+# Each of these is one pass over memory, where NumPy would take several.
+_kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+
+
+@_kernel
+def _interleave(real: Array, imaginary: Array, window: Array, wave: Field) -> None:
+    for y in range(len(wave)):
+        for x in range(wave.shape[1]):
+            real[y, x] *= window[y, x]
+            imaginary[y, x] *= window[y, x]
+            wave[y, x] = complex(real[y, x], imaginary[y, x])
+
+
+@_kernel
+def _product(spectrum: Field, transfer: Array, out: Field) -> None:
+    for y in range(len(out)):
+        for x in range(out.shape[1]):
+            value, factor = spectrum[y, x], transfer[y, x]
+            out[y, x] = complex(value.real * factor, value.imag * factor)
+
+
+@_kernel
+def _add_product(spectrum: Field, transfer: Array, out: Field) -> None:
+    for y in range(len(out)):
+        for x in range(out.shape[1]):
+            value, factor = spectrum[y, x], transfer[y, x]
+            out[y, x] += complex(value.real * factor, value.imag * factor)
+
+
+@_kernel
+def _best_gain(field: Field, image: Array, weight: Array) -> float:
+    excess = squares = 0.0
+    for y in range(len(field)):
+        row_excess = row_squares = np.float32(0)
+        for x in range(field.shape[1]):
+            value = field[y, x]
+            shown = value.real * value.real + value.imag * value.imag
+            row_excess += weight[y, x] * shown * (image[y, x] - shown)
+            row_squares += weight[y, x] * shown * shown
+        excess += float(row_excess)
+        squares += float(row_squares)
+    return 1 + excess / (squares + 1e-30)
+
+
+@_kernel
+def _weigh_residual(field: Field, gain: float, image: Array, weight: Array) -> float:
+    """Multiply the field by its weighted residual, and return the misfit."""
+    total = 0.0
+    for y in range(len(field)):
+        for x in range(field.shape[1]):
+            value = field[y, x]
+            residual = gain * (value.real * value.real + value.imag * value.imag) - image[y, x]
+            factor = weight[y, x] * residual
+            total += factor * residual
+            factor *= gain
+            field[y, x] = complex(value.real * factor, value.imag * factor)
+    return total
+
+
+@_kernel
+def _add_turning(pull: Field, real: Array, imaginary: Array, factor: float, out: Array) -> None:
+    """Add the part of the pull on the wave that turns its phase: `Im(pull conj(wave))`."""
+    for y in range(len(out)):
+        for x in range(out.shape[1]):
+            value = pull[y, x]
+            out[y, x] += factor * (value.imag * real[y, x] - value.real * imaginary[y, x])

@@ -1,0 +1,139 @@
+"""Finding what a specimen turns about, and turning its images back.
+
+Points are `(y, x)` in pixels. Images are contrasts, zero on the empty ground.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from reconstruct.numerics import fft
+
+Image = NDArray[np.float32]
+Point = NDArray[np.float64]
+SURE_MATCH = 0.3
+CLEARLY_BETTER = 1.4
+MOST_PAIRS = 3
+FADE_PX = 12
+
+
+@dataclass(frozen=True)
+class Pose:
+    """The mean contrast at one turn from the first frame, signed as for a positive bias."""
+
+    turn_deg: float
+    contrast: Image
+
+
+@dataclass(frozen=True)
+class Turning:
+    """`sense` is -1 if the specimen turns against its angles. `match` is a correlation."""
+
+    centre_px: Point
+    sense: int
+    match: float
+
+
+def turned_back(
+    image: Image, turn_deg: float, centre_px: Point, order: int = 3
+) -> tuple[Image, NDArray[np.bool_]]:
+    """The image as the specimen lay before the turn, and where the camera saw that."""
+    rotation = _rotation(turn_deg)
+    offset = centre_px - rotation @ centre_px
+    back = ndimage.affine_transform(image, rotation, offset, order=order, mode="nearest")
+    y, x = np.ogrid[: image.shape[0], : image.shape[1]]
+    seen = np.ones(image.shape, np.bool_)
+    for (from_y, from_x), start, side in zip(rotation, offset, image.shape, strict=True):
+        seen &= np.abs(from_y * y + (from_x * x + start - (side - 1) / 2)) <= side / 2 - 0.4
+    return back, seen
+
+
+def find_turning(
+    poses: list[Pose], shear_deg: float, centre_px: tuple[float, float] | None
+) -> tuple[Turning, list[str]]:
+    """The centre, unless it is stated, and the sense in which the specimen turns."""
+    first = poses[0]
+    others = sorted(poses[1:], key=lambda pose: -abs(math.sin(math.radians(pose.turn_deg))))
+    others = others[:MOST_PAIRS]
+    guess = (np.array(first.contrast.shape) - 1) / 2 if centre_px is None else np.array(centre_px)
+    found, against = (_refined(first, others, shear_deg, guess, sense) for sense in (1, -1))
+    warnings = []
+    if against.match > max(SURE_MATCH, CLEARLY_BETTER * found.match):
+        found = against
+        warnings.append(
+            "The specimen turns from +y towards +x, against the sign of --angles-deg, and was "
+            "turned back that way."
+        )
+    if centre_px is None:
+        found = _refined(first, others, shear_deg, found.centre_px, found.sense)
+    if found.match < SURE_MATCH:
+        cure = "--centre-px" if centre_px is None else "--shear-angle-deg"
+        warnings.append(
+            "The frames hardly match when turned back, so the centre of rotation is not known: "
+            f"check --rotates and --angles-deg, or give {cure}."
+        )
+        return Turning(guess, found.sense, found.match), warnings
+    if centre_px is None:
+        return found, warnings
+    if np.hypot(*(found.centre_px - guess)) > 2:
+        y, x = found.centre_px
+        warnings.append(f"The frames suggest a centre at {y:.1f},{x:.1f}, not at --centre-px.")
+    return Turning(guess, found.sense, found.match), warnings
+
+
+def _refined(
+    first: Pose, others: list[Pose], shear_deg: float, guess: Point, sense: int
+) -> Turning:
+    """Turning back about the wrong centre leaves a shift, which is linear in the mistake."""
+    levers, shifts, matches = [], [], []
+    for pose in others:
+        turn_deg = sense * pose.turn_deg
+        back, seen = turned_back(pose.contrast, turn_deg, guess, order=1)
+        # Slopes along different directions do not match, but each one's slope along the other does.
+        shift, match = _shift(
+            _slope(first.contrast, shear_deg - turn_deg, np.ones_like(seen)),
+            _slope(back, shear_deg, seen),
+        )
+        levers.append(match**2 * (np.eye(2) - _rotation(-turn_deg)))
+        shifts.append(match**2 * shift)
+        matches.append(match)
+    mistake = np.linalg.lstsq(np.concatenate(levers), np.concatenate(shifts))[0]
+    return Turning(guess + mistake, sense, float(np.mean(matches)))
+
+
+def _slope(image: Image, angle_deg: float, seen: NDArray[np.bool_]) -> Image:
+    """The smoothed slope along a direction, faded towards the edge of what was seen."""
+    blur_px = max(1.5, math.sqrt(image.size) / 150)
+    down, across = np.gradient(ndimage.gaussian_filter(image, blur_px))
+    inside = ndimage.uniform_filter(seen.astype(np.float32), FADE_PX + 1, mode="constant")
+    angle = math.radians(angle_deg)
+    slope: Image = (math.sin(angle) * down + math.cos(angle) * across) * np.maximum(
+        2 * inside - 1, 0
+    ) ** 2
+    return slope
+
+
+def _shift(fixed: Image, moved: Image) -> tuple[Point, float]:
+    """The `shift` with `moved(p) = fixed(p + shift)`, and the correlation there."""
+    rows, columns = (fft.fast_length(3 * side // 2) for side in fixed.shape)
+    padding = ((0, rows - len(fixed)), (0, columns - fixed.shape[1]))
+    one, other = (fft.rfft2(np.pad(image, padding)) for image in (fixed, moved))
+    correlation = fft.irfft2(one * other.conj(), (rows, columns))
+    peak = np.array(np.unravel_index(np.argmax(correlation), correlation.shape))
+    near = np.roll(correlation, 1 - peak, (0, 1))[:3, :3].astype(float)
+    slope = np.array([near[2, 1] - near[0, 1], near[1, 2] - near[1, 0]]) / 2
+    twist = (near[2, 2] + near[0, 0] - near[0, 2] - near[2, 0]) / 4
+    bend = [[np.diff(near[:, 1], 2)[0], twist], [twist, np.diff(near[1], 2)[0]]]
+    fraction = np.clip(-np.linalg.lstsq(bend, slope)[0], -1, 1)
+    sides = np.array([rows, columns])
+    size = float(np.linalg.norm(fixed) * np.linalg.norm(moved))
+    return (peak + sides // 2) % sides - sides // 2 + fraction, near[1, 1] / size if size else 0.0
+
+
+def _rotation(turn_deg: float) -> NDArray[np.float64]:
+    """From +x towards +y, acting on `(y, x)`."""
+    cosine, sine = math.cos(math.radians(turn_deg)), math.sin(math.radians(turn_deg))
+    return np.array([[cosine, sine], [-sine, cosine]])

@@ -1,0 +1,183 @@
+"""From frames to views: single images at a known gain, all lying as the first frame does."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.correction import Corrected, correct
+from reconstruct.dic.layout import (
+    SAME_ANGLE_DEG,
+    Layout,
+    direction_warnings,
+    lay_out,
+    usable_frames,
+)
+from reconstruct.dic.light import find_light
+from reconstruct.dic.settings import DicSettings
+from reconstruct.dic.turning import Pose, find_turning, turned_back
+from reconstruct.errors import InputError
+from reconstruct.measurement import Measurement
+from reconstruct.numerics.noise import noise_sigma
+
+QUIETEST = 1e-3
+"""The least noise that is believed, as a share of the ground's light: no model is better."""
+
+
+@dataclass(frozen=True)
+class View:
+    """One colour of one frame, on the scale where a bias of pi would give 1."""
+
+    image: NDArray[np.float32]
+    trusted: NDArray[np.bool_]
+    noise: float
+    wavelength_nm: float
+    bias_rad: float
+    shear_deg: float
+
+    @property
+    def ground(self) -> float:
+        return math.sin(self.bias_rad / 2) ** 2
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """`settings` has each frame's values spelt out, and `valid` is where all views see."""
+
+    views: list[View]
+    valid: NDArray[np.bool_]
+    settings: DicSettings
+    warnings: list[str]
+    details: dict[str, Any]
+
+
+def prepare(measurement: Measurement, settings: DicSettings) -> Prepared:
+    """Check the settings against the frames, divide by the light, and undo the specimen's turns."""
+    for needed in ("wavelength_nm", "pixel_um", "shear_um"):
+        settings.require(needed)
+    layout = lay_out(measurement.frames.shape, settings)
+    kept, left_out = usable_frames(layout.bias_rad)
+    turns = settings.rotates == "specimen"
+    shears_deg = [
+        settings.shear_angle_deg + (layout.angles_deg[0] - angle if turns else angle)
+        for angle in layout.angles_deg
+    ]
+    warnings = [*layout.warnings, *left_out, *direction_warnings([shears_deg[i] for i in kept])]
+    corrected = _corrected(measurement, settings, layout, kept)
+    views = [
+        view
+        for index, frame in zip(kept, corrected, strict=True)
+        for view in _colours(frame, index, shears_deg[index], layout, settings)
+    ]
+    warnings += next((frame.warnings for frame in corrected if frame.warnings), ())
+
+    light = find_light([view.image for view in views], not turns, settings.light_degree)
+    rounding = 12**-0.5 if measurement.frames.dtype.kind in "ui" else 0.0
+    for index, view in enumerate(views):
+        views[index] = _at_unit_gain(view, light.empty_field(index, view.image.shape), rounding)
+    if not (light.has_ground or settings.periodic):
+        warnings.append(
+            "Too little empty ground was found to measure the light by, so the phase's tilt and "
+            "widest shapes are uncertain: leave a quarter of the field empty, or give --flat."
+        )
+    details: dict[str, Any] = {"light_degree": light.degree}
+    spelt_out = {"angles_deg": layout.angles_deg, "bias_rad": layout.bias_rad}
+    settings = settings.replace(**spelt_out, lights=layout.lights)
+    if turns:
+        views = _turned_back(views, settings, warnings, details)
+    valid = np.logical_and.reduce([view.trusted for view in views])
+    return Prepared(views, valid, settings, warnings, details)
+
+
+def _corrected(
+    measurement: Measurement, settings: DicSettings, layout: Layout, kept: list[int]
+) -> list[Corrected]:
+    """Each kept frame, under the flats of its own bias and light if there are some for each."""
+    lights = layout.lights or [0] * len(layout.bias_rad)
+    kinds: list[tuple[float, int]] = []
+    kind_of = []
+    for bias, light in zip(layout.bias_rad, lights, strict=True):
+        same = [
+            i for i, kind in enumerate(kinds) if abs(kind[0] - bias) < 0.03 and kind[1] == light
+        ]
+        kind_of.append(same[0] if same else len(kinds))
+        kinds += [] if same else [(bias, light)]
+    flat = measurement.flat
+    if flat is None or len(flat) % len(kinds):
+        kinds, kind_of = kinds[:1], [0] * len(kind_of)
+
+    frames = {}
+    for kind in {kind_of[index] for index in kept}:
+        members = [index for index in kept if kind_of[index] == kind]
+        own_flat = None if flat is None else flat[kind :: len(kinds)]
+        part = replace(measurement, frames=measurement.frames[members], flat=own_flat)
+        done = correct(part, settings, colour=True)
+        for index, intensity, trusted in zip(members, done.intensity, done.trusted, strict=True):
+            frames[index] = Corrected(intensity, trusted, done.warnings)
+    return [frames[index] for index in kept]
+
+
+def _colours(
+    frame: Corrected, index: int, shear_deg: float, layout: Layout, settings: DicSettings
+) -> list[View]:
+    """A frame's channels, still in counts."""
+    wavelengths = settings.require("wavelength_nm")
+    own = [wavelengths[layout.lights[index]]] if layout.lights else wavelengths
+    shape = (-1, *frame.intensity.shape[-2:])
+    views = []
+    for image, trusted, wavelength_nm in zip(
+        frame.intensity.reshape(shape), frame.trusted.reshape(shape), own, strict=True
+    ):
+        if not (image.mean() > 0 and trusted.any()):
+            raise InputError(
+                f"frame {index + 1} is black or saturated all over at {wavelength_nm:g} nm: check "
+                "the light and the exposure, or pick another colour with --channel"
+            )
+        stretch = wavelengths[0] / wavelength_nm if settings.bias_kind == "path" else 1.0
+        bias_rad = layout.bias_rad[index] * stretch
+        views.append(View(image, trusted, 0.0, wavelength_nm, bias_rad, shear_deg))
+    return views
+
+
+def _at_unit_gain(view: View, empty_field: NDArray[np.float32], least_counts: float) -> View:
+    image = view.image / empty_field
+    noise = max(noise_sigma(image), least_counts / float(empty_field.mean()), QUIETEST)
+    return replace(view, image=image * np.float32(view.ground), noise=noise * view.ground)
+
+
+def _turned_back(
+    views: list[View], settings: DicSettings, warnings: list[str], details: dict[str, Any]
+) -> list[View]:
+    """Adds to `warnings` and `details` what is found of the turning."""
+    shear_deg = settings.shear_angle_deg
+    groups: dict[float, list[View]] = {}
+    for view in views:
+        turn_deg = shear_deg - view.shear_deg
+        near = (known for known in groups if abs(known - turn_deg) < SAME_ANGLE_DEG)
+        groups.setdefault(next(near, turn_deg), []).append(view)
+    if len(groups) == 1:
+        return views
+    first_deg = next(iter(groups))
+    poses = [Pose(turn - first_deg, _contrast(group)) for turn, group in groups.items()]
+    turning, doubts = find_turning(poses, shear_deg, settings.centre_px)
+    warnings += doubts
+    details |= {"centre_px": turning.centre_px.tolist(), "turn_sense": turning.sense}
+
+    def lying_as_first(view: View) -> View:
+        turn_deg = turning.sense * (shear_deg - view.shear_deg)
+        if turn_deg == 0:
+            return view
+        image, seen = turned_back(view.image, turn_deg, turning.centre_px)
+        if not view.trusted.all():
+            trusted = view.trusted.astype(np.float32)
+            seen &= turned_back(trusted, turn_deg, turning.centre_px, order=1)[0] > 0.99
+        return replace(view, image=image, trusted=seen, shear_deg=shear_deg - turn_deg)
+
+    return [lying_as_first(view) for view in views]
+
+
+def _contrast(views: list[View]) -> NDArray[np.float32]:
+    signed = [(view.image - view.ground) * math.sin(view.bias_rad) for view in views]
+    return np.asarray(np.mean(signed, axis=0))

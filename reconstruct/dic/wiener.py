@@ -1,0 +1,79 @@
+"""Linear Wiener inversion, with the phase's spectrum learnt from the images."""
+
+import numpy as np
+
+from reconstruct.dic.model import Array, Model
+from reconstruct.dic.spectrum import Spectrum, inverse
+from reconstruct.numerics import fft
+from reconstruct.numerics.lbfgs import minimise
+
+RINGS_PER_OCTAVE = 2
+SIGNIFICANCE = 3.0
+STIFFEST = 1e3
+FAINT = 0.03
+
+
+def wiener(model: Model, spectrum: Spectrum, contrasts: list[Array], steps: int) -> Array:
+    """The phase that explains `contrasts`, one for each term, by the weak-phase model.
+
+    The first step is the Wiener filter itself. The others mend what a filter cannot know of:
+    borders, and masked pixels.
+    """
+    fy, fx = fft.frequencies(model.shape, half=True)
+    responses = [model.response(term.view, fy, fx) for term in model.terms]
+
+    def misfit(phase: Array) -> tuple[float, Array]:
+        coefficients = 1j * fft.rfft2(phase * model.window)
+        total, pull = 0.0, np.zeros_like(coefficients)
+        for term, response, contrast in zip(model.terms, responses, contrasts, strict=True):
+            residual = fft.irfft2(coefficients * response, model.shape) - contrast
+            weighted = term.weight * residual
+            total += float(np.vdot(weighted, residual))
+            pull += fft.rfft2(weighted) * response
+        return total, fft.irfft2(-2j * pull, model.shape) * model.window
+
+    start = np.zeros(model.shape, np.float32)
+    at_start = misfit(start)
+    filled = np.mean([np.count_nonzero(term.weight) for term in model.terms]) / start.size
+    stiffness = _stiffness(spectrum, spectrum.power(at_start[1] / 2) / float(filled), model.noise)
+    gains = inverse(2 * (spectrum.seen + stiffness))
+
+    def objective(phase: Array) -> tuple[float, Array]:
+        if phase is start:
+            return at_start
+        value, derivative = misfit(phase)
+        restoring = spectrum.filtered(phase, stiffness)
+        return value + float(np.vdot(phase, restoring)), derivative + 2 * restoring
+
+    return minimise(
+        objective,
+        start,
+        iterations=steps,
+        precondition=lambda derivative: spectrum.filtered(derivative, gains),
+    ).point
+
+
+def _stiffness(spectrum: Spectrum, power: Array, noise: float) -> Array:
+    """The noise's variance over the phase's, ring by ring.
+
+    `power` is that of the back-projected images, which averages `seen^2 phase^2 + seen noise^2`.
+    A ring counts as empty unless it stands clear of what noise alone would give.
+    """
+    lowest = spectrum.radius[spectrum.radius > 0].min()
+    octaves = np.log2(np.maximum(spectrum.radius / (2 * lowest), 1))
+    rings = (RINGS_PER_OCTAVE * octaves).astype(np.intp)
+
+    def summed(values: Array) -> Array:
+        return np.asarray(np.bincount(rings.ravel(), values.ravel()))
+
+    # Slopes have a flatter spectrum than the phase has, so a ring's average suits all of it.
+    laplacian = np.maximum(spectrum.laplacian, np.float32(1e-12))
+    response = spectrum.seen / laplacian
+    # Where little is seen, what leaks in from the borders must not pass for a strong specimen.
+    squares = summed(response**2 + (FAINT * spectrum.slope_response) ** 2) + 1e-30
+    from_noise = noise**2 * (summed(response) + SIGNIFICANCE * np.sqrt(2 * squares))
+    slope_variance = (summed(power / laplacian) - from_noise) / squares
+    least = noise**2 / (STIFFEST * spectrum.slope_response)
+    stiffness = np.asarray(noise**2 / np.maximum(slope_variance, least), np.float32)[rings]
+    # However quiet the images, the linear model is too rough to invert the response's zeros.
+    return (stiffness + FAINT**2 * spectrum.slope_response * laplacian) * laplacian
