@@ -12,41 +12,14 @@ import bluesky.preprocessors as bpp
 from bluesky import RunEngine
 from bluesky.utils import DuringTask, FailedStatus, Msg, MsgGenerator, RunEngineInterrupted
 
+from acquire.control import Control as Control
+from acquire.control import StoppedError as StoppedError
 from devices.errors import DeviceError
 
 POLL_S = 0.02
 Answer = TypeVar("Answer")
 Subscriber = Callable[[str, Any], object]
 _ONE_AT_A_TIME = threading.Lock()
-
-
-class StoppedError(Exception):
-    """The operator ended the work. Frames already taken are kept."""
-
-
-class Control:
-    """The buttons of one run. They return at once, from any thread.
-
-    A pause begins once the frame under way is stored and the light is off.
-    """
-
-    def __init__(self) -> None:
-        self.pausing = False
-        self.stopping = False
-
-    def pause(self) -> None:
-        self.pausing = True
-
-    def resume(self) -> None:
-        self.pausing = False
-
-    def stop(self) -> None:
-        self.stopping = True
-
-    def check(self) -> None:
-        """Raise StoppedError if Stop was pressed."""
-        if self.stopping:
-            raise StoppedError("stopped; any frames already taken are kept")
 
 
 def execute(

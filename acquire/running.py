@@ -109,7 +109,7 @@ def add_result(schedule: Schedule, recorded: Run, progress: Progress = silent) -
     if result.slices:
         truth = truth[list(result.slices)]
     write_map(recorded.folder / TRUTH, truth, result.pixel_um)
-    return Outcome(recorded, result, _relative_error(result, truth))
+    return Outcome(recorded, result, relative_error(result, truth))
 
 
 def _check_references(schedule: Schedule, **stacks: NDArray[Any] | None) -> None:
@@ -122,7 +122,7 @@ def _check_references(schedule: Schedule, **stacks: NDArray[Any] | None) -> None
             )
 
 
-def _relative_error(result: Result, truth: NDArray[np.float32]) -> float | None:
+def relative_error(result: Result, truth: NDArray[np.float32]) -> float | None:
     """Summed slice by slice, so that a volume is never copied."""
     count, sums, squares = 0, np.zeros(2), np.zeros(2)
     for index in np.ndindex(truth.shape[:-2]):

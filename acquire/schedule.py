@@ -40,7 +40,8 @@ class Schedule:
     """Shots for one instrument. Making it checks every move and exposure against the limits.
 
     Flats and darks are taken once, and the specimen's shots at each point of the `series`.
-    `home` is where the axes stood when the shots were planned; it fills itself in.
+    `home` is where the axes stood when the shots were planned; it fills itself in. `design` holds
+    figures for the operator, with units in their names; its `curves` are plotted against the first.
     """
 
     technique: str

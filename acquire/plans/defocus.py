@@ -11,6 +11,7 @@ from reconstruct.defocus.settings import DefocusSettings
 from reconstruct.errors import InputError
 
 MOST_FRAMES = 10_000
+CURVE_POINTS = 128
 
 
 def schedule(instrument: Instrument, settings: DefocusSettings) -> Schedule:
@@ -29,10 +30,15 @@ def schedule(instrument: Instrument, settings: DefocusSettings) -> Schedule:
         reach_um = (focus.limits[0] - in_focus_um, focus.limits[1] - in_focus_um)
         design = design_stack(settings, camera.config.frame_shape, reach_um=reach_um)
         planes = _unsaturated(instrument, settings, design.z_um, design.exposure_s)
+        stride = math.ceil(len(design.frequency_per_um) / CURVE_POINTS)
         figures = {
             "z_um": list(design.z_um),
             "exposure_s": list(design.exposure_s),
             "expected_rms_rad": design.expected_rms_rad,
+            "curves": {
+                name: [float(f"{value:.4g}") for value in getattr(design, name)[::stride]]
+                for name in ("frequency_per_um", "phase_transfer", "absorption_transfer")
+            },
         }
 
     stack = [Shot(exposure_s, {"focus": in_focus_um + z_um}) for z_um, exposure_s in planes]
