@@ -1,21 +1,29 @@
 """A rig's devices, connected."""
 
+import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from acquire.drivers import Drivers
 from acquire.rig import Rig
 from devices.axis import Axis
 from devices.camera import Camera
-from devices.errors import SetupError
+from devices.errors import DeviceError, SetupError
 from devices.holder import Holder
 from devices.light import Light
+from devices.manual import Ask
 from devices.slm import Slm
 from reconstruct.io.frames import read_image
 from simulators.assembly import SimulatedHardware
 from simulators.scene import Parts
+
+HALT_S = 2.0
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,22 @@ class Instrument:
     holder: Holder | None = None
     slm: Slm | None = None
     simulator: SimulatedHardware | None = None
+    connections: ExitStack = field(default_factory=ExitStack, repr=False, compare=False)
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the frames are computed rather than measured."""
+        return self.simulator is not None
+
+    def close(self) -> None:
+        """Halt, turn off a light that was switched, and let go of the hardware. Once is enough."""
+        self.connections.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     def axis(self, role: str) -> Axis:
         if role not in self.axes:
@@ -47,9 +71,51 @@ class Instrument:
         return self.simulator.truth(quantity, moves or {}) if self.simulator else None
 
 
-def connect(rig: Rig) -> Instrument:
-    """Make the rig's devices. Nothing moves."""
-    bench = SimulatedHardware(
-        rig.simulation, Parts(rig.optics, rig.camera, rig.devices, read_image)
+def connect(rig: Rig, *, ask: Ask | None = None, core: Any = None) -> Instrument:
+    """Make the rig's devices. Nothing moves. The instrument's `rig` has what the camera reported.
+
+    `ask(message, cancelled)` prompts the operator for a manual device, by default on the terminal.
+    It is called on a worker thread and blocks: it returns True once the operator has done it, and
+    False if they decline or the event `cancelled` is set. `core` is a Micro-Manager core that is
+    already loaded, to use in place of the rig's `[micromanager]` table.
+    """
+    with ExitStack() as connections:
+        drivers = Drivers(rig, connections, ask, core)
+        real = {role: drivers.open(role) for role in drivers.roles}
+        return assemble(rig, real, connections)
+
+
+def assemble(rig: Rig, real: Mapping[str, Any], connections: ExitStack) -> Instrument:
+    """Add the simulated devices to the real ones, and take over their `connections`."""
+    devices, bench = real, None
+    if rig.simulation:
+        parts = Parts(rig.optics, rig.camera, rig.devices, read_image)
+        bench = SimulatedHardware(rig.simulation, parts, real)
+        devices = bench.devices
+        if driven := [role for role in real if rig.devices[role].driver not in ("manual", "none")]:
+            logger.warning("The frames are simulated, but these are real: %s.", ", ".join(driven))
+    connections.callback(_make_safe, devices)
+    return Instrument(
+        rig.model_copy(update={"camera": devices["camera"].config}),
+        devices["camera"],
+        devices["light"],
+        {role: devices[role] for role in rig.axes},
+        devices.get("holder"),
+        devices.get("slm"),
+        bench,
+        connections.pop_all(),
     )
-    return Instrument(rig, bench.camera, bench.light, bench.axes, bench.holder, bench.slm, bench)
+
+
+def _make_safe(devices: Mapping[str, Any]) -> None:
+    for device in devices.values():
+        if isinstance(device, Axis | Holder):
+            device.stop(success=True)
+    try:
+        if devices["light"].on.was_written:
+            devices["light"].on.put(False)
+    except DeviceError as error:
+        logger.warning("The light may still be on: %s", error)
+    for device in devices.values():
+        if isinstance(device, Axis):
+            device.wait_until_still(HALT_S)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from acquire.recipe import Recipe
 from acquire.toml_file import read_toml
@@ -14,13 +14,14 @@ from devices.config import (
     DeviceConfig,
     HolderConfig,
     LightConfig,
+    MicroManagerConfig,
     MountConfig,
     PiezoConfig,
     RetarderConfig,
     SlmConfig,
     StageConfig,
 )
-from reconstruct.errors import InputError, suggestion, validated
+from reconstruct.errors import InputError, flag, suggestion, validated
 from reconstruct.techniques import TECHNIQUES, technique_named
 from simulators.benches import AnyScene
 
@@ -43,7 +44,31 @@ class Rig(Config):
     rotation: MountConfig | None = None
     bias: RetarderConfig | None = None
     slm: SlmConfig | None = None
-    simulation: AnyScene
+    micromanager: MicroManagerConfig | None = None
+    simulation: AnyScene | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _real_camera_sees_no_simulation(cls, values: Any) -> Any:
+        match values:
+            case {"camera": {"driver": driver} | CameraConfig(driver=driver)} if (
+                driver != "simulated"
+            ):
+                light = {"driver": "micromanager" if driver == "micromanager" else "none"}
+                return {"light": light, **values, "simulation": None}
+        return values
+
+    @model_validator(mode="after")
+    def _never_passes_for_real(self) -> Self:
+        if self.simulated and self.simulation is None:
+            raise ValueError("a simulated camera needs a [simulation] table, or give it a driver")
+        pretended = [role for role, table in self.devices.items() if table.driver == "simulated"]
+        if pretended and not self.simulated:
+            raise ValueError(
+                f"the camera is real but [{'], ['.join(pretended)}] would only be simulated: "
+                "give each a driver, or remove it"
+            )
+        return self
 
     @field_validator("optics")
     @classmethod
@@ -55,6 +80,11 @@ class Rig(Config):
             if key in _SCALED_BY_BINNING and not isinstance(value, int | float):
                 raise ValueError(f"{key} = {value!r} is not a number")
         return optics
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the frames are computed. Other devices may be real even so."""
+        return self.camera.driver == "simulated"
 
     @property
     def devices(self) -> dict[str, DeviceConfig]:
@@ -95,10 +125,13 @@ class Rig(Config):
 
     def with_simulation(self, **changes: Any) -> Self:
         """The same rig with other keys in `[simulation]`, such as `seed` or `specimen`."""
+        if self.simulation is None:
+            flags = ", ".join(map(flag, changes))
+            raise InputError(f"'{self.name}' has a real camera, not a simulated one: drop {flags}")
         return self._with(simulation=self.simulation.model_dump() | changes)
 
     def _with(self, **tables: Any) -> Self:
-        return validated(type(self), self.model_dump() | tables)
+        return validated(type(self), dict(self) | tables)
 
 
 def load_rig(path: Path | str) -> Rig:
@@ -110,7 +143,22 @@ def load_rig(path: Path | str) -> Rig:
     match values:
         case {"simulation": {"specimen": {"file": str(file)} as specimen}}:
             specimen["file"] = (path.parent / file).absolute()
+    _anchor_driver_paths(values, path.absolute().parent)
     return validated(Rig, values, str(path))
+
+
+def _anchor_driver_paths(values: dict[str, Any], folder: Path) -> None:
+    match values:
+        case {"micromanager": {"config": str(file)} as table}:
+            table["config"] = folder / file
+    match values:
+        case {"micromanager": {"adapter_paths": list(paths)} as table}:
+            table["adapter_paths"] = [folder / str(one) for one in paths]
+    for table in values.values():
+        match table:
+            case {"source": str(source)} if source.rpartition(":")[0].endswith(".py"):
+                file, _, name = source.rpartition(":")
+                table["source"] = f"{folder / file}:{name}"
 
 
 def simulated_rig_file(technique: str) -> Path:

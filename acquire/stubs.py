@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 
 import bluesky.plan_stubs as bps
 import bluesky.preprocessors as bpp
-from bluesky.utils import MsgGenerator, short_uid
+from bluesky.utils import Msg, MsgGenerator, short_uid
 from numpy.typing import NDArray
 
 from acquire.instrument import Instrument
 from acquire.schedule import Shot
 from devices.axis import Axis
 from devices.errors import DeviceError
+from devices.holder import Holder
 
 POLL_S = 0.02
 SLACK_S = 1.0
@@ -30,6 +31,7 @@ def set_together(targets: Mapping[Any, Any]) -> MsgGenerator[None]:
 def prepare(instrument: Instrument, shot: Shot) -> MsgGenerator[None]:
     """Set the devices for a shot, wait until all is still, and light the specimen."""
     holder, light = instrument.holder, instrument.light
+    yield Msg("null", light)  # The RunEngine pauses only devices that it has met.
     if holder and shot.role != "dark" and holder.loaded.get() != (shot.role == "specimen"):
         yield from set_together({holder.loaded: shot.role == "specimen"})
     targets: dict[Any, Any] = {instrument.axis(role): to for role, to in shot.moves.items()}
@@ -67,7 +69,8 @@ def leaving_safe(
         settings[instrument.slm] = instrument.slm.pattern
 
     def restore(error: Exception | None = None) -> MsgGenerator[None]:
-        steps = [partial(_halt, axis) for axis in instrument.axes.values()]
+        movers = [*instrument.axes.values(), *filter(None, [instrument.holder])]
+        steps = [partial(_halt, mover) for mover in movers]
         steps += [partial(set_together, {device: value}) for device, value in settings.items()]
         if instrument.holder and error is None:
             steps.append(partial(_reload, instrument))
@@ -98,8 +101,8 @@ def _attempt(step: Callable[[], MsgGenerator[None]]) -> MsgGenerator[Exception |
     return None
 
 
-def _halt(axis: Axis) -> MsgGenerator[None]:
-    axis.stop(success=True)  # As a message it would fail the move, and so the next step.
+def _halt(mover: Axis | Holder) -> MsgGenerator[None]:
+    mover.stop(success=True)  # As a message it would fail the move, and so the next step.
     yield from bps.null()
 
 

@@ -2,6 +2,8 @@
 
 import math
 import threading
+import time
+from contextlib import suppress
 from typing import Any
 
 from ophyd import Component, Device
@@ -11,11 +13,22 @@ from devices.config import AxisConfig
 from devices.errors import DeviceError, SetupError
 from devices.signals import HardwareSignal, in_background
 
+POLL_S = 0.005
+TOLERATED_SHARE = 0.025
+SPARE_S, SLOWEST = 10.0, 5
+
+
+class _Order(threading.Event):
+    """One move. It is set to stop the move."""
+
+    forgiven = False
+
 
 class Axis(Device):
     """An axis whose moves end only once it has settled.
 
-    A driver supplies `_read_readback`, `_travel` and, if moves can be cut short, `_halt`.
+    A driver supplies `_read_dial`, `_start`, `_is_busy` and `_halt`, in the hardware's own
+    coordinates. Direction, scale, offset, limits, backlash, arrival and timeout are handled here.
     """
 
     returns_home = True
@@ -31,8 +44,10 @@ class Axis(Device):
         self.limits = config.limits
         self.speed_per_s = config.speed_per_s
         self.settle_s = config.settle_s
-        self._stopped = threading.Event()
-        self._stop_is_success = False
+        self._gain = config.direction * config.scale
+        self._order = _Order()
+        self._one_move = threading.Lock()
+        self._arrival: tuple[float, float] | None = None
         self._move_status: Status | None = None
 
     @property
@@ -57,37 +72,113 @@ class Axis(Device):
         return abs(distance) / self.speed_per_s + self.settle_s if distance else 0.0
 
     def set(self, target: float) -> Status:
+        """Start a move. One that is still under way gives way to it."""
         self.check_value(target)
-        self._stopped = stopped = threading.Event()
-        self._move_status = in_background(self, lambda: self._move(float(target), stopped))
+        self.stop(success=True)
+        self._order = order = _Order()
+        self._move_status = in_background(self, lambda: self._move(float(target), order))
         return self._move_status
 
     def stop(self, *, success: bool = False) -> None:
         """Halt. The move under way fails unless `success`, as when a plan pauses."""
-        if self.moving:
-            self._stop_is_success = success
-            self._stopped.set()
-            self._halt()
+        if self.moving and not self._order.is_set():
+            self._order.forgiven = success
+            self._order.set()
+
+    def wait_until_still(self, timeout_s: float) -> None:
+        """Let the last move end, however it does."""
+        if self._move_status:
+            with suppress(TimeoutError):
+                self._move_status.exception(timeout_s)
 
     def describe(self) -> dict[str, dict[str, Any]]:
         return {key: about | {"units": self.egu} for key, about in super().describe().items()}
 
-    def _move(self, target: float, stopped: threading.Event) -> None:
-        if target != self.position:
-            self._travel(target, stopped)
-            self._wait(self.settle_s, stopped)
-        if stopped.is_set() and not self._stop_is_success:
+    def _move(self, target: float, order: _Order) -> None:
+        with self._one_move:
+            if not order.is_set() and not self._stands_at(target):
+                self._arrival = None
+                try:
+                    for waypoint in self._waypoints(target):
+                        self._travel(waypoint, order)
+                except Exception:
+                    with suppress(Exception):  # The first failure is the one to report.
+                        self._halt()
+                    raise
+                self._wait(self.settle_s, order)
+                if not order.is_set():
+                    self._arrival = target, self.position
+        if order.is_set() and not order.forgiven:
             raise DeviceError(f"{self.name} was stopped on its way to {target:g} {self.egu}")
+
+    def _stands_at(self, target: float) -> bool:
+        """An encoder's last digit is no reason to move again."""
+        here = self.position
+        if self._arrival and self._arrival[0] == target:
+            return abs(here - self._arrival[1]) <= self._tolerance(0) / 10
+        return here == target and not self.config.in_unit("backlash")
+
+    def _waypoints(self, target: float) -> list[float]:
+        backlash = self.config.in_unit("backlash")
+        if not backlash or (target - self.position) / backlash >= 1:
+            return [target]
+        return [min(max(target - backlash, self.limits[0]), self.limits[1]), target]
+
+    def _tolerance(self, distance: float) -> float:
+        automatic = max(self.config.least_tolerance, TOLERATED_SHARE * abs(distance))
+        return self.config.in_unit("tolerance") or automatic
+
+    def _travel(self, target: float, stopped: threading.Event) -> None:
+        """Return on arrival, or halted soon after `stopped` is set."""
+        if stopped.is_set():
+            return
+        distance = target - self.position
+        timeout_s = self.config.timeout_s or SPARE_S + SLOWEST * self.move_s(distance)
+        deadline_s = self._now_s() + timeout_s
+        self._start(self._to_dial(target))
+        # Some controllers say that they are idle before they set off, or when they have stalled.
+        while self._is_busy() or not abs(self.position - target) <= self._tolerance(distance):
+            if stopped.is_set():
+                self._halt()
+                return
+            if self._now_s() >= deadline_s:
+                raise DeviceError(
+                    f"{self.name} is at {self.position:g} {self.egu} and did not reach "
+                    f"{target:g} {self.egu} in {timeout_s:.3g} s. See whether it is stuck; if it "
+                    f"is only slow or coarse, raise timeout_s or tolerance_{self.egu} in the rig"
+                )
+            self._await_news(deadline_s, stopped)
+
+    def _to_dial(self, position: float) -> float:
+        return (position - self.config.in_unit("offset")) / self._gain
+
+    def _from_dial(self, reading: float) -> float:
+        return float(reading * self._gain + self.config.in_unit("offset"))
+
+    def _read_readback(self) -> float:
+        position = self._from_dial(self._read_dial())
+        if not math.isfinite(position):
+            raise DeviceError(f"{self.name} reports a position of {position}: home it")
+        return position
+
+    def _now_s(self) -> float:
+        return time.monotonic()
 
     def _wait(self, seconds: float, stopped: threading.Event) -> None:
         stopped.wait(seconds)
 
-    def _read_readback(self) -> float:
+    def _await_news(self, deadline_s: float, stopped: threading.Event) -> None:
+        self._wait(POLL_S, stopped)
+
+    def _read_dial(self) -> float:
         raise NotImplementedError
 
-    def _travel(self, target: float, stopped: threading.Event) -> None:
-        """Return on arrival, or soon after `stopped` is set."""
+    def _start(self, reading: float) -> None:
+        """Send the motor off."""
+        raise NotImplementedError
+
+    def _is_busy(self) -> bool:
         raise NotImplementedError
 
     def _halt(self) -> None:
-        """Stop the motor now."""
+        """Stop the motor now, if it can be stopped."""

@@ -1,6 +1,9 @@
 """A camera that takes one frame per trigger."""
 
+import logging
+import threading
 import time
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -9,13 +12,17 @@ from ophyd import Component, Device
 from ophyd.status import Status
 
 from devices.config import CameraConfig
-from devices.errors import DeviceError, SetupError
+from devices.errors import DeviceError, DroppedFrameError, SetupError
 from devices.signals import HardwareSignal, in_background
+
+NOISY_SHARE = 0.1
+logger = logging.getLogger(__name__)
 
 
 class Camera(Device):
     """Puts each frame in its event, under `<name>_image`.
 
+    A frame that is dropped, or that repeats the last one exactly, is taken again.
     A driver supplies `_expose`, `_read_exposure_s` and `_write_exposure_s`.
     """
 
@@ -26,7 +33,9 @@ class Camera(Device):
         self.config = config
         self.image_key = f"{name}_image"
         self.dtype = np.dtype(np.uint8 if config.bit_depth <= 8 else np.uint16)
-        self._latest: dict[str, Any] | None = None
+        self._latest: dict[str, Any] = {}
+        self._previous: NDArray[Any] | None = None
+        self._one_exposure = threading.Lock()
 
     def check_exposure(self, exposure_s: float) -> None:
         shortest, longest = self.config.exposure_limits_s
@@ -37,15 +46,24 @@ class Camera(Device):
             )
 
     def trigger(self) -> Status:
-        self._latest = None
+        # An exposure that a pause abandoned fills its own reading, never a later one.
+        self._latest = reading = {}
 
         def expose() -> None:
-            self._latest = {"value": self._expose(), "timestamp": time.time()}
+            with self._one_exposure:
+                reading.update(value=self._fresh_frame(), timestamp=time.time())
 
         return in_background(self, expose)
 
+    def stream(self, stopped: threading.Event) -> Generator[NDArray[Any], None, None]:
+        """Frames for a live view, as fast as they come, until `stopped`. The light is left be."""
+        while not stopped.is_set():
+            with self._one_exposure:
+                frame = self._fresh_frame()
+            yield frame
+
     def read(self) -> dict[str, dict[str, Any]]:
-        if self._latest is None:
+        if not self._latest:
             raise DeviceError(f"{self.name} has no frame to read: trigger it first")
         return {**super().read(), self.image_key: self._latest}
 
@@ -57,6 +75,44 @@ class Camera(Device):
             "shape": list(self.config.image_shape),
         }
         return {**super().describe(), self.image_key: image}
+
+    def _fresh_frame(self) -> NDArray[Any]:
+        attempts = self.config.retakes + 1
+        for attempt in range(1, attempts + 1):
+            try:
+                for _ in range(self.config.discard_frames):
+                    self._previous = self._expose()
+                frame = self._checked(self._expose())
+                if self._is_stale(frame):
+                    raise DroppedFrameError("it repeated the last frame exactly")
+            except DroppedFrameError as error:
+                reason = error
+                if attempt < attempts:
+                    logger.warning("%s is taking a frame again: %s.", self.name, error)
+            else:
+                self._previous = frame
+                return frame
+        raise DeviceError(
+            f"{self.name} gave no new frame in {attempts} tries: {reason}. Check its cable and "
+            "its trigger mode"
+        )
+
+    def _checked(self, frame: NDArray[Any]) -> NDArray[Any]:
+        if (frame.shape, frame.dtype) != (self.config.image_shape, self.dtype):
+            raise DeviceError(
+                f"{self.name} gave a frame of {frame.shape} {frame.dtype}, but the rig describes "
+                f"{self.config.image_shape} {self.dtype}: correct [camera], or set the camera back"
+            )
+        return frame
+
+    def _is_stale(self, frame: NDArray[Any]) -> bool:
+        """Noise never repeats, but a frame that is clipped to black or white has none."""
+        last = self._previous
+        if last is None or not self.config.repeats_are_stale:
+            return False
+        if not (np.array_equal(frame[..., 0, :], last[..., 0, :]) and np.array_equal(frame, last)):
+            return False
+        return bool(np.mean((frame > frame.min()) & (frame < frame.max())) > NOISY_SHARE)
 
     def _expose(self) -> NDArray[Any]:
         """Take a frame, in an array of its own: documents hold it without copying."""

@@ -18,6 +18,9 @@ class Holder(Device):
         super().__init__(name=name)
         self.config = config
 
+    def stop(self, *, success: bool = False) -> None:
+        """Give up a change that is under way, if that can be done."""
+
     def _read_loaded(self) -> bool:
         raise NotImplementedError
 

@@ -13,6 +13,9 @@ class Light(Device):
     `_read_on` and `_write_on`, which returns once the light is steady, and likewise for `channel`.
     """
 
+    has_shutter = True
+    """Without one, `on` stays True whatever it is told."""
+
     on = Component(HardwareSignal, kind="normal")
     channel = Component(HardwareSignal, kind="normal")
 
@@ -31,7 +34,19 @@ class Light(Device):
         raise NotImplementedError
 
     def _read_channel(self) -> int:
-        raise NotImplementedError
+        return 0
 
     def _write_channel(self, channel: int) -> None:
-        raise NotImplementedError
+        pass
+
+
+class SteadyLight(Light):
+    """A lamp that the computer cannot switch."""
+
+    has_shutter = False
+
+    def _read_on(self) -> bool:
+        return True
+
+    def _write_on(self, on: bool) -> None:
+        pass

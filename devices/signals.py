@@ -3,11 +3,38 @@
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from concurrent.futures import Future, wait
+from typing import Any, TypeVar
 
 from ophyd import Signal
 from ophyd.ophydobj import OphydObject
 from ophyd.status import Status
+
+from devices.errors import DeviceError
+
+Answer = TypeVar("Answer")
+
+
+def in_thread(work: Callable[[], Answer], name: str) -> Future[Answer]:
+    """Start `work` on a thread that, unlike an executor's, cannot keep the program alive."""
+    future: Future[Answer] = Future()
+
+    def finish() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=finish, name=name, daemon=True).start()
+    return future
+
+
+def within(timeout_s: float, name: str, work: Callable[[], Answer]) -> Answer:
+    """Call a driver that might never return."""
+    future = in_thread(work, f"{name} in its driver")
+    if not wait([future], timeout_s).done:
+        raise DeviceError(f"{name} did not answer in {timeout_s:.3g} s: check its power and cable")
+    return future.result()
 
 
 def in_background(device: OphydObject, work: Callable[[], object]) -> Status:
@@ -30,17 +57,29 @@ class HardwareSignal(Signal):
     """Reads and writes through its device's `_read_<attribute>` and `_write_<attribute>`.
 
     It remembers nothing, so a value that the hardware rounded is reported as it really is.
+    Writes happen in the order given, so that a late "on" never overtakes an "off".
     """
+
+    was_written = False
+    _writing: Status | None = None
 
     def get(self, **kwargs: Any) -> Any:
         return getattr(self.parent, f"_read_{self.attr_name}")()
 
     def put(self, value: Any, **kwargs: Any) -> None:
-        getattr(self.parent, f"_write_{self.attr_name}")(value)
-        super().put(self.get(), force=True)
+        self._write_after(self._writing, value)
 
     def set(self, value: Any, **kwargs: Any) -> Status:
-        return in_background(self, lambda: self.put(value))
+        earlier = self._writing
+        self._writing = in_background(self, lambda: self._write_after(earlier, value))
+        return self._writing
+
+    def _write_after(self, earlier: Status | None, value: Any) -> None:
+        if earlier is not None and not earlier.done:
+            earlier.exception()
+        self.was_written = True
+        getattr(self.parent, f"_write_{self.attr_name}")(value)
+        super().put(self.get(), force=True)
 
     def read(self) -> dict[str, dict[str, Any]]:
         return {self.name: {"value": self.get(), "timestamp": time.time()}}

@@ -45,6 +45,7 @@ class Slm(Device):
         super().__init__(name=name)
         self.config = config
         self.pattern = Pattern()
+        self._showing: Status | None = None
 
     def check_value(self, pattern: Pattern) -> None:
         if pattern.period_px and not pattern.period_px >= FINEST_PERIOD_PX:
@@ -66,15 +67,24 @@ class Slm(Device):
         row = np.rint(grey * (2**config.bit_depth - 1))
         return np.tile(row.astype("u1" if config.bit_depth <= 8 else "u2"), (config.shape[0], 1))
 
+    def output(self) -> NDArray[np.float64]:
+        """What each column gives now, from 0 to 1."""
+        return self.pattern.output(self.config.shape[1])
+
     def set(self, pattern: Pattern) -> Status:
         self.check_value(pattern)
 
+        earlier = self._showing
+
         def show() -> None:
+            if earlier is not None:
+                earlier.exception()  # A pattern that a pause abandoned must not come last.
             self._show(self.grey_levels(pattern))
             self._wait(self.config.settle_s)
             self.pattern = pattern
 
-        return in_background(self, show)
+        self._showing = in_background(self, show)
+        return self._showing
 
     def read(self) -> dict[str, dict[str, Any]]:
         return {

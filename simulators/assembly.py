@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from devices.config import AxisConfig
+from devices.errors import SetupError
 from simulators.clock import Clock
+from simulators.faults import Mishaps
 from simulators.hardware import (
     SimulatedAxis,
     SimulatedCamera,
@@ -15,31 +18,38 @@ from simulators.hardware import (
     SimulatedLight,
     SimulatedSlm,
 )
-from simulators.imperfections import pixel_response
+from simulators.imperfections import dark_current_e_per_s, pixel_response
 from simulators.scene import Parts, Scene, State
 
 
 class SimulatedHardware:
-    """The camera sees the bench as the devices really leave it, whatever they were told."""
+    """The camera sees the bench as the devices really leave it, whatever they were told.
 
-    def __init__(self, scene: Scene, parts: Parts) -> None:
+    `others` are devices, by role, that are not simulated. The bench takes their word.
+    """
+
+    def __init__(self, scene: Scene, parts: Parts, others: Mapping[str, Any] | None = None) -> None:
+        if absent := scene.faults.roles - set(parts.devices):
+            raise SetupError(f"[simulation.faults] names {min(absent)}, which the rig lacks")
         self._scene = scene
         self._bench = scene.build(parts)
         self._response = pixel_response(scene, parts.camera)
+        self._dark_current = dark_current_e_per_s(scene, parts.camera)
         self._flicker = np.random.default_rng([scene.seed, 2])
-        self.clock = clock = Clock(real_time=scene.real_time)
-        self.camera = SimulatedCamera(
-            parts.camera, self._electrons_per_s, scene.seed, clock, name="camera"
-        )
-        self.light = SimulatedLight(parts.devices["light"], clock, name="light")
+        self.clock = Clock(real_time=scene.real_time)
+        self.mishaps = Mishaps(scene.faults, self.clock)
+        others = others or {}
+        self.devices = {
+            role: others[role] if role in others else self._simulate(role, config)
+            for role, config in parts.devices.items()
+        }
+        self.camera, self.light = self.devices["camera"], self.devices["light"]
+        self.holder, self.slm = self.devices.get("holder"), self.devices.get("slm")
         self.axes = {
-            role: SimulatedAxis(config, scene, clock, name=role)
+            role: self.devices[role]
             for role, config in parts.devices.items()
             if isinstance(config, AxisConfig)
         }
-        holder, slm = parts.devices.get("holder"), parts.devices.get("slm")
-        self.holder = SimulatedHolder(holder, clock, name="holder") if holder else None
-        self.slm = SimulatedSlm(slm, scene, clock, name="slm") if slm else None
 
     def truth(self, quantity: str, moves: Mapping[str, float]) -> NDArray[np.float32] | None:
         """The specimen as it would lie after `moves`."""
@@ -47,9 +57,25 @@ class SimulatedHardware:
         truth = self._bench.truth(replace(state, positions={**state.positions, **moves}), quantity)
         return None if truth is None else truth.astype(np.float32, copy=False)
 
+    def _simulate(self, role: str, config: Any) -> Any:
+        scene, mishaps = self._scene, self.mishaps
+        match role:
+            case "camera":
+                return SimulatedCamera(config, self._electrons_per_s, scene, mishaps, name=role)
+            case "light":
+                return SimulatedLight(config, mishaps, name=role)
+            case "holder":
+                return SimulatedHolder(config, mishaps, name=role)
+            case "slm":
+                return SimulatedSlm(config, scene, mishaps, name=role)
+        return SimulatedAxis(config, scene, mishaps, name=role)
+
     def _state(self) -> State:
         return State(
-            positions={role: axis.position for role, axis in self.axes.items()},
+            positions={
+                role: axis.true_position if isinstance(axis, SimulatedAxis) else axis.position
+                for role, axis in self.axes.items()
+            },
             loaded=self.holder is None or self.holder.loaded.get(),
             channel=self.light.channel.get(),
             slm_output=self.slm.output() if self.slm else None,
@@ -57,6 +83,11 @@ class SimulatedHardware:
 
     def _electrons_per_s(self) -> NDArray[np.floating]:
         if not self.light.on.get():
-            return np.zeros_like(self._response)
-        brightness = max(self._flicker.normal(1, self._scene.flicker), 0)
-        return self._bench.electrons_per_s(self._state()) * (brightness * self._response)
+            return self._dark_current
+        brightness = max(self._flicker.normal(1, self._scene.flicker), 0) * self.mishaps.brightness
+        state = self._state()
+        drifted = {role: state.at(role) + by for role, by in self.mishaps.drift_um().items()}
+        light = self._bench.electrons_per_s(
+            replace(state, positions={**state.positions, **drifted})
+        )
+        return light * (brightness * self._response) + self._dark_current

@@ -18,3 +18,13 @@ def pixel_response(scene: Scene, camera: CameraConfig) -> NDArray[np.float32]:
     response[random.random(camera.shape) < scene.dead_pixels] = 0
     top, left, height, width = camera.window
     return response[top : top + height, left : left + width].astype(np.float32)
+
+
+def dark_current_e_per_s(scene: Scene, camera: CameraConfig) -> NDArray[np.float32]:
+    """Zero, but for the region's hot pixels."""
+    random = np.random.default_rng([scene.seed, 3])
+    hot = random.random(camera.shape) < scene.hot_pixels
+    current = np.zeros(camera.shape, np.float32)
+    current[hot] = scene.hot_pixel_e_per_s * random.uniform(0.5, 1.5, np.count_nonzero(hot))
+    top, left, height, width = camera.window
+    return current[top : top + height, left : left + width]

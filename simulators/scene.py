@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from devices.config import CameraConfig, Config
+from simulators.faults import Faults
 
 ImageReader = Callable[[Path], NDArray[Any]]
 
@@ -58,12 +59,22 @@ class Bench(Protocol):
         """What a perfect reconstruction of `quantity` would give, if the bench has it."""
 
 
+class TrueCamera(Config):
+    """What the sensor really does, where the rig's `[camera]` is mistaken."""
+
+    electrons_per_count: float | None = Field(None, gt=0)
+    read_noise_e: float | None = Field(None, ge=0)
+    offset_counts: float | None = Field(None, ge=0)
+    full_well_e: float | None = Field(None, gt=0)
+
+
 class Scene(Config):
     """A rig's `[simulation]` table. Each bench adds its `bench` name and its specimen."""
 
     seed: int = Field(0, ge=0)
     real_time: bool = False
     stage_step_um: float = Field(0.0, ge=0)
+    stage_play_um: float = Field(0.0, ge=0, description="Travel lost when a stage reverses.")
     ringing_s: float = Field(0.002, gt=0)
     slm_gamma: float | None = Field(None, gt=0, description="Where the rig's gamma is mistaken.")
     slm_lag_s: float = Field(0.004, gt=0, description="The SLM's time constant.")
@@ -71,7 +82,11 @@ class Scene(Config):
     shading: float = Field(0.0, ge=0, lt=1, description="Light lost in the dimmest corner.")
     pixel_spread: float = Field(0.0, ge=0, description="Relative rms of the pixels' sensitivity.")
     dead_pixels: float = Field(0.0, ge=0, lt=1, description="Their share of the sensor.")
+    hot_pixels: float = Field(0.0, ge=0, lt=1, description="Their share of the sensor.")
+    hot_pixel_e_per_s: float = Field(2e5, ge=0, description="Their typical dark current.")
     optics: dict[str, Any] = Field(default_factory=dict, description="Where the rig is mistaken.")
+    camera: TrueCamera = TrueCamera()
+    faults: Faults = Faults()
 
     def build(self, parts: Parts) -> Bench:
         raise NotImplementedError
