@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from reconstruct.fringe.settings import Carrier
 from reconstruct.numerics import fft
-from reconstruct.numerics.unwrapping import wrap
+from reconstruct.numerics.unwrapping import PAIRS, wrap
 
 FEWEST_FRINGES = 3.0
 NO_CARRIER = (0.0, 0.0)
@@ -90,6 +90,14 @@ def carrier_of_phase(wrapped: NDArray[np.float32], valid: NDArray[np.bool_]) -> 
     alike = np.mean(np.hypot(*(slopes.T - typical).T) < 0.2 * np.hypot(*typical)) > 0.4
     enough = fringes_across(carrier, wrapped.shape) >= FEWEST_FRINGES
     return carrier if enough and (one_way or alike) else NO_CARRIER
+
+
+def median_slope(phase: NDArray[np.float32], valid: NDArray[np.bool_]) -> Carrier:
+    """Of a smooth phase, wrapped or not, in cycles per pixel."""
+    some = np.s_[:: len(phase) // 100 + 1, :: phase.shape[1] // 100 + 1]
+    slopes = (wrap(phase[a][some] - phase[b][some])[valid[a][some]] for a, b in PAIRS)
+    fy, fx = (float(np.median(one)) / (2 * np.pi) if one.size else 0.0 for one in slopes)
+    return fy, fx
 
 
 def _power(pattern: NDArray[np.float32], measured: NDArray[np.bool_]) -> NDArray[np.float32]:

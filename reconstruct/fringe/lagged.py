@@ -44,6 +44,7 @@ def alternate(
         [unwrap(start.phase, start.valid), start.modulation / scale, start.background / scale]
     )
     phase, amplitude, background = fields
+    phase -= np.float32(2 * np.pi) * np.rint(np.median(phase) / (2 * np.pi))
     most = settings.iterations or MOST_ITERATIONS
     for done in range(1, most + 1):
         before = fields.copy()

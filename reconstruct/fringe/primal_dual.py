@@ -25,14 +25,15 @@ from reconstruct.numerics.unwrapping import wrap
 from reconstruct.progress import Progress
 
 Array = NDArray[np.float32]
-ITERATIONS = 240
+ITERATIONS = 120
 ROUNDS = 4
 # For phase, amplitude and background. The last two are stiffer, so that an edge goes to the phase.
 STRENGTHS = np.array([1, 2, 2], np.float32)
-FIRST_STEPS = np.array([0.1, 0.02, 0.02], np.float32)
+FIRST_STEPS = np.array([0.07, 0.01, 0.01], np.float32)
 STEP_DECAY = 0.6
 LEAST_NOISE = 0.015  # As a share of the modulation.
 SLOPE_BLUR_PERIODS = 0.35
+RESIDUAL_BLUR_PERIODS = 0.8
 EDGE_RAD_PER_PX = 0.12
 
 
@@ -52,7 +53,8 @@ def solve_primal_dual(
     even = (pattern - start.background) / envelope
     fields = np.stack([wrap(start.phase), np.ones_like(even), np.zeros_like(even)])
     ahead = fields.copy()
-    duals, slopes = np.zeros((2, 3, 2, *pattern.shape), np.float32)
+    duals = np.zeros((3, 2, *pattern.shape), np.float32)
+    slopes = np.zeros((2, *pattern.shape), np.float32)
 
     noise, relative_weight = _noise(pattern, trusted, start, carrier, strong)
     data_weight = settings.data_weight or 1 / noise
@@ -61,11 +63,15 @@ def solve_primal_dual(
     for index in range(ROUNDS):
         progress(done, total, None)
         if index:
-            slopes[PHASE] = _smooth_slopes(fields[PHASE], period_px, start.valid)
+            slopes = _smooth_slopes(fields[PHASE], period_px, start.valid)
         steps = FIRST_STEPS * np.float32(STEP_DECAY**index)
         count = total * (index + 1) // ROUNDS - done
         iterate(fields, ahead, duals, slopes, even, weight, carrier, STRENGTHS, steps, count)
         done += count
+        # What smoothing took from broad hills is still in the residual.
+        regained = _broad_residual(fields, even, weight, carrier, period_px)
+        fields[PHASE] += regained
+        ahead[PHASE] += regained
     progress(total, total, None)
     return replace(
         start,
@@ -94,6 +100,19 @@ def _noise(
     sigmas = np.hypot([np.median(errors[one]) for one in bins], LEAST_NOISE)
     weights = np.interp(model, [levels[one].mean() for one in bins], (noise / sigmas) ** 2)
     return noise, weights.astype(np.float32)
+
+
+def _broad_residual(
+    fields: Array, pattern: Array, weight: Array, carrier: Array, period_px: float
+) -> Array:
+    """The smooth change of phase that best explains what the model leaves."""
+    phase, amplitude, background = fields
+    angle = carrier + phase
+    slope = -amplitude * np.sin(angle)
+    left = pattern - background - amplitude * np.cos(angle)
+    sigma_px = max(RESIDUAL_BLUR_PERIODS * period_px, 3)
+    pull, stiffness = blur(weight * slope * np.stack([left, slope]), sigma_px)
+    return pull / (stiffness + 0.05 * stiffness.mean() + 1e-30)
 
 
 def _smooth_slopes(phase: Array, period_px: float, valid: NDArray[np.bool_]) -> Array:

@@ -26,8 +26,8 @@ def iterate(
 ) -> None:
     """Take `count` steps of Chambolle and Pock (2011), in place.
 
-    `fields` and their extrapolation `ahead` are `(3, y, x)`. `duals`, and the `slopes` that cost
-    nothing, are `(3, 2, y, x)`. Each field has its strength of total variation and its step.
+    `fields` and their extrapolation `ahead` are `(3, y, x)`. `duals` is `(3, 2, y, x)`, and the
+    `slopes` of phase that cost nothing `(2, y, x)`. Each field has its own strength and step.
     """
     rows, columns = pattern.shape
     moved = np.zeros((3, columns), np.float32)
@@ -37,12 +37,11 @@ def iterate(
             for i in range(3):
                 down, across = duals[i, 0, y], duals[i, 1, y]
                 below = ahead[i, min(y + 1, rows - 1)]
-                turn = TURN if i == PHASE else F(0)
+                turn, free_y, free_x = F(0), nothing, nothing
+                if i == PHASE:
+                    turn, free_y, free_x = TURN, slopes[0, y], slopes[1, y]
                 rate = F(0.125) / steps[i]
-                _ascend(
-                    down, across, ahead[i, y], below, slopes[i, 0, y], slopes[i, 1, y],
-                    turn, rate, strengths[i],
-                )  # fmt: skip
+                _ascend(down, across, ahead[i, y], below, free_y, free_x, turn, rate, strengths[i])
                 above = duals[i, 0, y - 1] if y else nothing
                 _descend(moved[i], fields[i, y], down, across, above, steps[i])
             _fit(
@@ -55,10 +54,7 @@ def iterate(
                 steps,
             )
             for i in range(3):
-                new, field, next_ahead = moved[i], fields[i, y], ahead[i, y]
-                for x in range(columns):
-                    next_ahead[x] = F(2) * new[x] - field[x]
-                    field[x] = new[x]
+                _extrapolate(fields[i, y], ahead[i, y], moved[i])
 
 
 @kernel
@@ -118,6 +114,12 @@ def _fit(
         new_phase[x] -= phase_step * slope * pull
         new_amplitude[x] = max(new_amplitude[x] - amplitude_step * cosine * pull, F(0))
         new_background[x] -= background_step * pull
+
+
+@kernel
+def _extrapolate(row: Array, ahead: Array, moved: Array) -> None:
+    for x in range(len(row)):
+        ahead[x], row[x] = F(2) * moved[x] - row[x], moved[x]
 
 
 @numba.njit(inline="always")

@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 import numpy as np
 
 from reconstruct.errors import InputError
-from reconstruct.fringe.carrier import carrier_phase, find_carrier, fringes_across
+from reconstruct.fringe.carrier import carrier_phase, find_carrier, fringes_across, median_slope
 from reconstruct.fringe.counts import Patterns
 from reconstruct.fringe.estimate import Estimate
 from reconstruct.fringe.fourier import solve_fourier
@@ -40,13 +40,29 @@ def carrier_for(patterns: Patterns, settings: FringeSettings) -> Carrier:
 
 
 def demodulate_frame(
-    patterns: Patterns, carrier: Carrier, settings: FringeSettings, progress: Progress
+    patterns: Patterns,
+    carrier: Carrier,
+    settings: FringeSettings,
+    progress: Progress,
+    *,
+    recentre: bool = False,
 ) -> Estimate:
-    """Demodulate the first frame. Any solver but those of one frame means the default."""
+    """Demodulate the first frame. Any solver but those of one frame means the default.
+
+    With `recentre` the carrier may move: a grating or a lens puts the peak off the sideband's middle.
+    """
     pattern, measured = patterns.values[0], patterns.measured[0]
     fourier = settings.solver == "fourier"
     widest = {} if fourier else {"widest": WIDEST_START}
     start = solve_fourier(pattern, measured, carrier, settings, **widest)
+    for _ in range(2 if recentre else 0):
+        fy, fx = median_slope(start.phase, start.valid)
+        if fringes_across((fy, fx), pattern.shape) < 1 or np.hypot(fy, fx) < 0.03 * np.hypot(
+            *carrier
+        ):
+            break
+        carrier = (carrier[0] + fy, carrier[1] + fx)
+        start = solve_fourier(pattern, measured, carrier, settings, **widest)
     trusted = patterns.trusted[0] & start.valid
     if not trusted.any() or start.modulation.max() < 1e-5:
         raise InputError("the frame has no fringes: check that both beams reach the camera")

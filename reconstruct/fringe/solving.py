@@ -44,8 +44,10 @@ def solve(measurement: Measurement, settings: FringeSettings, progress: Progress
     reference = None if flat is None else single_reference(flat, dark, settings, progress)
     patterns = patterns_of(frames[:1], dark, settings)
     if len(frames) > 1:
-        warning = f"{settings.solver} uses one frame, so all but the first were left out."
-        patterns = replace(patterns, warnings=(*patterns.warnings, f"The solver {warning}"))
+        warning = (
+            f"The solver {settings.solver} uses one frame, so all but the first were left out."
+        )
+        patterns = replace(patterns, warnings=(*patterns.warnings, warning))
     return solve_frame(patterns, reference, settings, progress)
 
 
@@ -54,7 +56,8 @@ def solve_frame(
 ) -> Result:
     """One frame, against a reference that is already demodulated."""
     carrier = reference.carrier if reference else carrier_for(patterns, settings)
-    estimate = demodulate_frame(patterns, carrier, settings, progress)
+    recentre = settings.carrier == "auto" and not reference
+    estimate = demodulate_frame(patterns, carrier, settings, progress, recentre=recentre)
     solver = "tv" if settings.solver == "auto" else settings.solver
     estimate = replace(estimate, used={**estimate.used, "solver": solver})
     return _as_result(patterns, estimate, reference, settings)

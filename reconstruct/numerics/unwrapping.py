@@ -6,9 +6,12 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
+from scipy.cluster.hierarchy import DisjointSet
 
 TURN = np.float32(2 * np.pi)
 MASKED = 255
+PAIRS = ((np.s_[1:, :], np.s_[:-1, :]), (np.s_[:, 1:], np.s_[:, :-1]))
+SMALLEST_REGION_PX = 64
 
 
 def wrap(phase: NDArray[Any]) -> NDArray[Any]:
@@ -21,8 +24,8 @@ def unwrap(wrapped: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> NDA
     """Add whole turns to a `(y, x)` phase so that it is continuous, smoothest pixels first.
 
     Pixels that are NaN or not `valid` never decide anything, and take their nearest valid value.
-    Regions that the mask separates are joined across their narrowest gap. The time is linear in
-    the pixels, whatever they hold.
+    Regions that the mask separates are joined across their narrowest gap, and regions that a
+    cliff separates by a vote along all of it. The time is linear in the pixels.
     """
     good = np.isfinite(wrapped) if valid is None else np.isfinite(wrapped) & valid
     if not good.any():
@@ -31,10 +34,11 @@ def unwrap(wrapped: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> NDA
     phase = np.ascontiguousarray(wrapped if nearest is None else wrapped[nearest], np.float32)
     cost = _roughness(phase)
     cost[~good] = MASKED
-    # A frame of finished pixels spares the flood any test for the border.
-    framed = _flood(np.pad(phase, 1).ravel(), np.pad(cost, 1, constant_values=MASKED))
-    unwrapped = framed.reshape(len(phase) + 2, -1)[1:-1, 1:-1]
-    return unwrapped.copy() if nearest is None else unwrapped[nearest]
+    unwrapped, _ = _flooded(phase, cost, np.zeros(phase.shape, np.int32))
+    if _is_torn(unwrapped, good):
+        unwrapped, regions = _flooded(phase, cost, _smooth_regions(cost, good))
+        unwrapped += TURN * _turns_by_vote(unwrapped, regions, good)[regions]
+    return unwrapped if nearest is None else unwrapped[nearest]
 
 
 def nearest_valid(valid: NDArray[np.bool_]) -> tuple[NDArray[np.int32], ...]:
@@ -60,9 +64,64 @@ def _roughness(phase: NDArray[np.float32]) -> NDArray[np.uint8]:
     return np.clip(8 * total - 8, 0, MASKED - 1).astype(np.uint8)
 
 
+def _is_torn(phase: NDArray[np.float32], good: NDArray[np.bool_]) -> bool:
+    """Whether another path could have given another answer."""
+    tears = sum(
+        np.count_nonzero((abs(phase[a] - phase[b]) > np.pi) & good[a] & good[b]) for a, b in PAIRS
+    )
+    return bool(tears >= 8)
+
+
+def _smooth_regions(cost: NDArray[np.uint8], good: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """Numbers for the large smooth patches, and 0 elsewhere."""
+    patches, _ = ndimage.label(good & (cost <= np.quantile(cost[good][::7], 0.7)))
+    large = np.bincount(patches.ravel()) >= SMALLEST_REGION_PX
+    large[0] = False
+    return (np.cumsum(large) * large).astype(np.int32)[patches]
+
+
+def _turns_by_vote(
+    phase: NDArray[np.float32], regions: NDArray[np.int32], good: NDArray[np.bool_]
+) -> NDArray[np.float32]:
+    """The turns to add to each region. The flood crossed each cliff at one pixel, which may lie."""
+    ballots, weights = [], []
+    for a, b in PAIRS:
+        at = regions[a] != regions[b]
+        one, other = regions[a][at], regions[b][at]
+        turns = np.rint((phase[a][at] - phase[b][at]) / TURN).astype(np.int32)
+        ballots.append(np.where(one < other, [one, other, turns], [other, one, -turns]))
+        weights.append(np.where(good[a][at] & good[b][at], 1, 1e-6))
+    motions, which = np.unique(np.hstack(ballots), axis=1, return_inverse=True)
+    votes = np.bincount(which.ravel(), np.concatenate(weights))
+    added = np.zeros(regions.max() + 1, np.float32)
+    groups = DisjointSet(range(len(added)))
+    for one, other, turns in motions[:, np.argsort(-votes)].T.tolist():
+        if not groups.connected(one, other):
+            if groups.subset_size(other) > groups.subset_size(one):
+                one, other, turns = other, one, -turns
+            added[list(groups.subset(other))] += added[one] + turns - added[other]
+            groups.merge(one, other)
+    return added
+
+
+def _flooded(
+    phase: NDArray[np.float32], cost: NDArray[np.uint8], regions: NDArray[np.int32]
+) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
+    # A frame of finished pixels spares the flood any test for the border.
+    phase, regions = (np.ascontiguousarray(np.pad(image, 1)) for image in (phase, regions))
+    cost = np.ascontiguousarray(np.pad(cost, 1, constant_values=MASKED))
+    _flood(phase.ravel(), cost, regions.ravel())
+    return phase[1:-1, 1:-1].copy(), regions[1:-1, 1:-1]
+
+
 @numba.njit(cache=True, nogil=True)
-def _flood(phase: NDArray[np.float32], costs: NDArray[np.uint8]) -> NDArray[np.float32]:
-    """Grow one region from the best pixel, with a first-in first-out queue for each cost."""
+def _flood(
+    phase: NDArray[np.float32], costs: NDArray[np.uint8], regions: NDArray[np.int32]
+) -> None:
+    """Spread from the best pixel, in place, with a first-in first-out queue for each cost.
+
+    A pixel of no region joins the one that reaches it.
+    """
     rows, width = costs.shape
     cost = costs.ravel()
     seen = np.ones(cost.size, np.bool_)
@@ -85,6 +144,7 @@ def _flood(phase: NDArray[np.float32], costs: NDArray[np.uint8]) -> NDArray[np.f
                 continue
             seen[other] = True
             phase[other] += TURN * np.rint((phase[pixel] - phase[other]) / TURN)
+            regions[other] = regions[other] or regions[pixel]
             queue = np.int64(cost[other])
             if first[queue] < 0:
                 first[queue] = other
@@ -92,4 +152,3 @@ def _flood(phase: NDArray[np.float32], costs: NDArray[np.uint8]) -> NDArray[np.f
                 following[last[queue]] = other
             last[queue] = other
             level = min(level, queue)
-    return phase
