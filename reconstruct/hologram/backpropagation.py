@@ -8,8 +8,8 @@ from reconstruct.hologram.settings import HologramSettings
 from reconstruct.numerics.fft import irfft2, rfft2
 from reconstruct.progress import Progress, silent
 
-# As a share of the frame. Refocusing only needs room for its fringes not to wrap round.
-WIDEST_MARGIN = 1 / 8
+# The margin only keeps fringes from wrapping round, and those that reach further are faint.
+WIDEST_MARGIN_PX, WIDEST_MARGIN_SHARE = 64, 1 / 16
 
 
 def backpropagate(
@@ -21,7 +21,8 @@ def backpropagate(
     the specimen and blurs its twins.
     """
     reach_px = holograms.optics.spread_px(float(np.abs(holograms.z_um).max()))
-    propagator = holograms.propagator(int(min(reach_px, WIDEST_MARGIN * min(holograms.shape))))
+    widest_px = max(WIDEST_MARGIN_PX, WIDEST_MARGIN_SHARE * min(holograms.shape))
+    propagator = holograms.propagator(int(min(reach_px / 2, widest_px)))
     contrast = propagator.embed(holograms.intensity)
     propagator.crop(contrast)[...] -= 1
     spectra = rfft2(contrast)

@@ -126,8 +126,8 @@ def normalise(measurement: Measurement, settings: HologramSettings) -> Holograms
         noise.append(max(noise_sigma(frame), LEAST_NOISE))
     if max(noise) > BLACK_NOISE:
         raise InputError(
-            f"frame {np.argmax(noise) + 1} of {len(noise)} is black but for noise: check the light, "
-            "the exposure and the dark level"
+            f"frame {np.argmax(noise) + 1} of {len(noise)} is black but for noise: check the "
+            "light, the exposure and the dark level"
         )
     warnings = corrected.warnings
     if defects:

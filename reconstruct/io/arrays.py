@@ -48,7 +48,10 @@ def read_array(path: Path, name: str | None = None) -> Stored:
 
 def _read_tiff(path: Path, name: str | None) -> Stored:
     with tifffile.TiffFile(path) as tiff:
-        series = tiff.series
+        # Image editors add a thumbnail.
+        series = [
+            one for one in tiff.series if not (one.keyframe.is_subifd or one.keyframe.is_reduced)
+        ] or tiff.series
         if len({one.shape for one in series}) > 1:
             raise InputError(f"{path} holds images of different sizes")
         axes = "".join({"Y": "y", "X": "x", "S": "c"}.get(axis, "n") for axis in series[0].axes)

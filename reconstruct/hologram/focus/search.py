@@ -23,10 +23,11 @@ REPEAT_SIGMAS = 1.3
 
 @dataclass(frozen=True)
 class Focus:
-    """A signed distance, and whether it stands out from all others."""
+    """A signed distance, whether it stands out, and the kind of object if not the stated one."""
 
     z_um: float
     clear: bool
+    other_kind: str | None = None
 
 
 def find_distances(
@@ -51,7 +52,7 @@ def find_distances(
 def find_focus(hologram: Holograms, settings: HologramSettings) -> Focus:
     """Small objects show by a deep dip in a quick fit, and wide or crowded ones by their rings.
 
-    What shows by neither gets a slower fit.
+    What shows by neither may be another kind of object, or else gets a slower fit.
     """
     rings = ring_distances(hologram.intensity[0] - 1, hologram.optics, settings.object)
     hints_um = [distance_um for prominence, distance_um in rings if prominence > FAINT_RINGS]
@@ -68,6 +69,11 @@ def find_focus(hologram: Holograms, settings: HologramSettings) -> Focus:
         return Focus(_signed(rings_um, dips[0].trial, settings), clear=True)
     if dip.depth > CLEAR_DEPTH:
         return Focus(_signed(dip.distance_um, dip.trial, settings), clear=True)
+    other = settings.replace(object="phase" if settings.object == "absorbing" else "absorbing")
+    trial = Trial(dips[0].trial.tile, other)
+    mistaken = deepest_dip(trial, trial.depth_of_focus_um, hints_um)
+    if mistaken.depth > CLEAR_DEPTH and mistaken.cost < dips[0].cost:
+        return Focus(mistaken.distance_um, clear=True, other_kind=other.object)
     dip = lowest_dip(dip.trial if dip.depth > FAINT_DEPTH else dips[0].trial)
     return Focus(_signed(dip.distance_um, dip.trial, settings), dip.depth > FAINT_DEPTH)
 
@@ -89,6 +95,8 @@ def focus_warnings(foci: list[Focus]) -> tuple[str, ...]:
             f"No clear focus was found{where}, so the distance is a guess: check --object, or "
             "give --z-um."
         )
+    if kind := next((focus.other_kind for focus in foci if focus.other_kind), None):
+        warnings.append(f"The specimen focuses best as another kind: try --object {kind}.")
     if all(focus.clear and focus.z_um < 0 for focus in foci):
         warnings.append(
             "The distance was found to be negative. If it is positive, the phase has the "

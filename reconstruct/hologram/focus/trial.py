@@ -33,7 +33,7 @@ class Trial:
     """
 
     def __init__(self, tile: Holograms, settings: HologramSettings) -> None:
-        self._tile = tile
+        self.tile = tile
         self._margin_px = min(tile.shape) // 4
         # Turning the phase over only turns the distance over, so one sign of phase covers both.
         known = HologramSettings(object=settings.object)
@@ -44,9 +44,9 @@ class Trial:
         self.furthest_um = 2.5 * min(tile.shape) * self.depth_of_focus_um
 
     def cost(self, z_um: float, effort: Effort) -> float:
-        threshold = effort.threshold * float(self._tile.intensity.std())
-        propagator = self._tile.at(z_um).propagator(self._margin_px)
-        measured = MeasuredAmplitude(self._tile, propagator)
+        threshold = effort.threshold * float(self.tile.intensity.std())
+        propagator = self.tile.at(z_um).propagator(self._margin_px)
+        measured = MeasuredAmplitude(self.tile, propagator)
         allowed = AllowedSpecimen(self._constraints, threshold)
         wave = fista(
             np.zeros(propagator.shape, np.complex64),
@@ -64,8 +64,8 @@ class Trial:
         """The distance, with the sign at which the refocused phase has peaks rather than pits."""
         if not self.two_sided:
             return distance_um
-        propagator = self._tile.at(distance_um).propagator(self._margin_px)
-        phase = propagator.adjoint(self._tile.weights * (self._tile.intensity - 1)).imag
+        propagator = self.tile.at(distance_um).propagator(self._margin_px)
+        phase = propagator.adjoint(self.tile.weights * (self.tile.intensity - 1)).imag
         return distance_um if np.vdot(phase * phase, phase) >= 0 else -distance_um
 
 
