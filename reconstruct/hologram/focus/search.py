@@ -19,6 +19,8 @@ FAINT_RINGS, CLEAR_RINGS = 3.0, 5.2
 BETTER_SIDE = 0.95
 # Frames are repeats if they differ by no more than this many times their noise.
 REPEAT_SIGMAS = 1.3
+# In a smaller frame, noise makes dips by chance.
+FEWEST_PX = 24
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ def find_focus(hologram: Holograms, settings: HologramSettings) -> Focus:
 
     What shows by neither may be another kind of object, or else gets a slower fit.
     """
+    if min(hologram.shape) < FEWEST_PX or not np.ptp(hologram.intensity):
+        return Focus(hologram.optics.depth_um, clear=False)
     rings = ring_distances(hologram.intensity[0] - 1, hologram.optics, settings.object)
     hints_um = [distance_um for prominence, distance_um in rings if prominence > FAINT_RINGS]
     dips: list[Dip] = []

@@ -65,7 +65,7 @@ def test_each_frame_gets_its_own_distance_and_repeats_share_one():
     assert z_um[0] == z_um[2]
 
 
-@pytest.mark.parametrize(("noise", "shape"), [(0, (8, 9)), (30, (8, 9)), (30, (48, 53))])
+@pytest.mark.parametrize(("noise", "shape"), [(0, (64, 70)), (30, (8, 9)), (30, (48, 53))])
 def test_an_empty_field_has_no_clear_focus(noise, shape):
     result = focused(np.random.default_rng(0).normal(1000, noise, shape), DRY)
     assert "No clear focus" in result.warnings[0]
