@@ -74,7 +74,7 @@ def measured_beads(folder):
         start = time.process_time()
         phase = solve(frame, z_um=7.2822, **PAPER | {"pixel_um": 2.2}).map[top:, left:]
         seconds = time.process_time() - start
-        beads = np.array([phase[y - 15 : y + 16, x - 15 : x + 16] for y, x in IN_FOCUS_PX])
+        beads = np.array([phase[y - 13 : y + 14, x - 13 : x + 14] for y, x in IN_FOCUS_PX])
         peaks = beads.max(axis=(1, 2))
         areas_px = (beads > peaks[:, None, None] / 2).sum(axis=(1, 2))
         widths = 2 * np.sqrt(areas_px / np.pi) * 2.2 / 56.7
@@ -85,38 +85,45 @@ def measured_beads(folder):
 
 def cost():
     """On a lensless hologram, whose detail is too fine for any coarser grid."""
-    bench = WaveOptics(Optics(**LENSLESS), Beads(diameter_um=8, spacing_um=60), (1265, 1581))
-    large = np.random.default_rng(0).poisson(1e4 * bench.intensity(500))
+    bench = WaveOptics(Optics(**LENSLESS), Beads(diameter_um=8, spacing_um=60), (400, 500))
+    large = np.random.default_rng(0).poisson(1e4 * np.tile(bench.intensity(500), (4, 4)))
     rows = []
-    for solver in ("nonlinear", "linear"):
-        for frame in (large[:400, :500], large):
-            work = partial(solve, frame, z_um=500, solver=solver, **LENSLESS)
-            seconds = min(cpu_s(work) for _ in range(2))
-            ratio = iteration_over_ffts(work)
+    for solver, kind in (("nonlinear", "phase"), ("linear", "phase"), ("nonlinear", "complex")):
+        for frame in (large[:400, :500], large[:1265, :1581]):
+            work = partial(solve, frame, z_um=500, solver=solver, object=kind, **LENSLESS)
+            work(iterations=1)
+            seconds, ratio = profiled(work)
             size = " x ".join(map(str, frame.shape))
-            rows.append((solver, size, ratio, seconds, peak_bytes(work) / 1e6))
-    print_table("Cost", ("Solver", "Pixels", "Iteration / its FFTs", "CPU s", "Peak MB"), rows)
+            rows.append(
+                (
+                    f"{solver}, {kind}",
+                    size,
+                    ratio,
+                    seconds,
+                    peak_bytes(partial(work, iterations=3)) / 1e6,
+                )
+            )
+    print_table(
+        "Cost of 60 iterations",
+        ("Solver", "Pixels", "Iteration / its FFTs", "CPU s", "Peak MB"),
+        rows,
+    )
 
 
-def cpu_s(work):
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
-def iteration_over_ffts(work):
-    """Everything within FISTA, new weights included, over the time in the FFT module."""
+def profiled(work):
+    """The whole time, and that within FISTA, new weights included, over that of its FFTs."""
     profile = cProfile.Profile(time.process_time, builtins=False)
     profile.runcall(work, iterations=60)
     entries = pstats.Stats(profile).stats
-    whole_s = sum(entry[3] for key, entry in entries.items() if key[2] == "fista")
+    fista_s = sum(entry[3] for key, entry in entries.items() if key[2] == "fista")
     ffts_s = sum(
         times[3]
         for key, entry in entries.items()
         for caller, times in entry[4].items()
         if Path(key[0]).name == "fft.py" and caller[2].endswith("gradient")
     )
-    return whole_s / (ffts_s * 60 / 61)  # One more gradient follows the iterations.
+    ffts_s *= 60 / 61  # One more gradient follows the iterations.
+    return max(entry[3] for entry in entries.values()), fista_s / ffts_s
 
 
 def main():

@@ -28,7 +28,8 @@ class Grid:
 
     Attributes:
         holograms, propagator: on the coarse pixels.
-        kept: the share of the frames' contrast, as a power, that the coarse pixels hold.
+        kept: the share of the frames' contrast, as a power, that the coarse pixels hold. The rest
+            is noise.
         fine: the propagator whose extended field, in the camera's pixels, the result fills.
     """
 
@@ -36,8 +37,9 @@ class Grid:
         self.band = band_of(holograms)
         self.coarsening = _coarsening(holograms, self.band.edge_per_um(LOST_BY_GRID))
         self.holograms = _coarsened(holograms, self.coarsening)
-        contrast = _contrast(holograms)
-        self.kept = min(_contrast(self.holograms) / contrast, 1) if contrast else 1.0
+        contrast = np.mean(self.holograms.weights * (self.holograms.intensity - 1) ** 2)
+        averaged_out = np.mean(holograms.noise**2 - self.holograms.noise**2)
+        self.kept = float(contrast / (contrast + averaged_out)) if contrast else 1.0
         bulk = replace(self.holograms.optics, cutoff_per_um=self.band.edge_per_um(LOST_BY_MARGIN))
         reach_px = bulk.spread_px(np.abs(holograms.z_um).max()) + LEAST_MARGIN_PX
         shorter, longer = sorted(self.holograms.shape)
@@ -65,10 +67,6 @@ class Grid:
             starts = np.clip(from_frame + self.fine.offset_px[axis], 0, mask.shape[axis] - 1)
             mask = np.logical_or.reduceat(mask, starts.astype(np.intp), axis)
         return mask
-
-
-def _contrast(holograms: Holograms) -> float:
-    return float(np.mean(holograms.weights * (holograms.intensity - 1) ** 2))
 
 
 def _coarsening(holograms: Holograms, edge_per_um: float) -> float:

@@ -139,4 +139,5 @@ class Prior:
             propagator = self._grid.propagator
             fy, fx = fft.frequencies(propagator.shape, propagator.optics.pixel_um, half=True)
             radius = np.sqrt(fy**2 + fx**2, dtype=np.float32) / self.band_per_um
-            self._band_penalty = weight * np.clip(0.5 + (radius - 1) / BAND_RAMP, 0, 1)
+            beyond = np.clip(0.5 + (radius - 1) / BAND_RAMP, 0, 1)
+            self._band_penalty = np.asarray(weight * beyond, np.float32)

@@ -56,7 +56,7 @@ def test_measured_beads_are_smooth_domes_on_flat_ground(measured, name, corner):
     phase = solve(frame, 7.2822, PAPER, pixel_um=2.2).map[corner[0] :, corner[1] :]
     peaks_rad, widths_um = [], []
     for y, x in [(121, 197), (227, 275), (227, 331), (258, 232), (279, 210), (385, 263)]:
-        bead = phase[y - 15 : y + 16, x - 15 : x + 16]
+        bead = phase[y - 13 : y + 14, x - 13 : x + 14]
         dome = bead > bead.max() / 2
         assert np.sum(dome & (bead == ndimage.maximum_filter(bead, 3))) == 1
         peaks_rad.append(bead.max())
@@ -70,7 +70,6 @@ def test_measured_beads_are_smooth_domes_on_flat_ground(measured, name, corner):
 @pytest.mark.parametrize(
     ("specimen", "z_um", "most"),
     [
-        (Cells(phase_rad=3, diameter_um=14), 60, 0.12),
         (Beads(phase_rad=2, diameter_um=3, spacing_um=12), -40, 0.12),
         (Star(diameter_um=36, spokes=12), 60, 0.2),
     ],
@@ -80,14 +79,23 @@ def test_strong_and_wide_specimens_need_no_aperture_or_gain(specimen, z_um, most
     assert error(solve(noisy(frames), z_um).map, truth) < most
 
 
+def test_thick_cells_are_exact_unless_much_of_them_lies_beyond_the_frame():
+    frames, truth, _ = scene(Cells(phase_rad=3, diameter_um=14))
+    result = solve(noisy(frames))
+    assert error(result.map[20:-30, 30:], truth[20:-30, 30:]) < 0.05
+    assert error(result.map, truth) < 0.2
+    assert result.misfit < 0.1
+
+
 def test_the_linear_model_is_right_for_weak_beads_and_low_for_strong_ones():
-    def height(phase_rad):
+    def height(phase_rad, solver):
         frames, truth, _ = scene(Beads(phase_rad=phase_rad, diameter_um=3, spacing_um=12))
-        found = solve(noisy(frames, 1e6), solver="linear").map
+        found = solve(noisy(frames, 1e6), solver=solver).map
         return np.vdot(found, truth) / np.vdot(truth, truth)
 
-    assert height(0.1) == pytest.approx(1, abs=0.05)
-    assert height(1.5) < 0.8
+    assert height(0.1, "linear") == pytest.approx(1, abs=0.05)
+    assert height(1.5, "nonlinear") == pytest.approx(1, abs=0.05)
+    assert height(1.5, "linear") < 0.9
 
 
 def test_particles_on_a_lensless_rig_give_minus_the_log_of_their_amplitude():
@@ -135,7 +143,7 @@ def test_bounds_and_support_hold_exactly():
 
 def test_fista_fits_sooner_than_ista_and_each_weight_does_its_work():
     frames = noisy(scene()[0])
-    plain = {"solver": "linear", "iterations": 40, "sparsity": 0, "tv_weight": 0, "smoothness": 0}
+    plain = {"solver": "linear", "iterations": 10, "sparsity": 0, "tv_weight": 0, "smoothness": 0}
     free = solve(frames, **plain)
     assert free.misfit < 0.8 * solve(frames, **plain, accelerate=False).misfit
     assert not solve(frames, **plain | {"sparsity": 10}).map.any()

@@ -69,3 +69,9 @@ def test_complex_denoising_gives_the_soft_threshold_in_single_precision():
 def test_a_smooth_term_that_is_not_a_number_is_an_error():
     with pytest.raises(FloatingPointError, match="not finite"):
         fit_nonnegative(smooth=lambda x: np.nan)
+
+
+def test_a_step_given_as_a_function_is_asked_for_at_every_iteration():
+    steps = iter([0.0] * 5 + [SAFE_STEP] * 2000)
+    assert not fit_nonnegative(lambda: next(steps), 5).any()
+    np.testing.assert_allclose(fit_nonnegative(lambda: next(steps), 2000), SOLUTION, atol=1e-6)
