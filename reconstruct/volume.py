@@ -26,7 +26,7 @@ class VolumeSettings(Settings):
     """The settings of a technique in which each camera row gives one slice."""
 
     rows: Rows | None = setting(
-        None, "The camera rows to solve, counted from 0. Without it, all of them.", "solve"
+        None, "The camera rows to solve, from 0, such as 5,9 or 100:200. Without it, all.", "solve"
     )
     threads: int | None = setting(
         None, "How many slices to solve at once. Without it, one per core.", "solve", ge=1, le=1024

@@ -1,4 +1,4 @@
-"""Lists of numbers, typed as `1,2,3` or kept in a text or CSV file."""
+"""Lists of numbers, typed as `1,2,3` or `1:4`, or kept in a text or CSV file."""
 
 import re
 import unicodedata
@@ -8,6 +8,7 @@ from reconstruct.errors import InputError
 from reconstruct.io.text import read_text
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_RANGE = re.compile(r"(-?\d{1,5}):(-?\d{1,5})(?::([1-9]\d*))?")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # A spreadsheet's #N/A is a value gone wrong.
 # What a title above the numbers never looks like: -6um, nan, n/a, #DIV/0!, about 6.5
@@ -20,6 +21,11 @@ def read_list(text: str, folder: Path = Path()) -> tuple[float, ...]:
     cells = re.split(r"[,\s]+", text.translate(_TYPOGRAPHIC).strip(" ,[]"))
     if all(_NUMBER.fullmatch(cell) for cell in cells):
         return tuple(map(float, cells))
+    if bounds := _RANGE.fullmatch(text):
+        numbers = range(*map(int, bounds.groups(default="1")))
+        if not numbers:
+            raise InputError(f"the range {text} is empty: it stops short of its second number")
+        return tuple(map(float, numbers))
     path = folder / text
     try:
         is_file = path.is_file()

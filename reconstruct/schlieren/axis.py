@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from scipy import special
 
 Array = NDArray[Any]
-MOST_VIEWS = 150
-FREQUENCIES = 64
-HIGHEST_FREQUENCY = 0.25
+MOST_VIEWS = 100
+FREQUENCIES = 48
+HIGHEST_FREQUENCY = 0.4
 NOISE_RATIOS = np.logspace(-6, 2, 17)
 """The powers of noise over signal among which each frequency's is chosen."""
+ROUND_RADIUS_PX = 1.5
+"""The views of a round specimen change no more than those of one this small."""
 PLAUSIBLE_COST = 25
 """Twice the log of the likelihood ratio at which an axis is ruled out."""
 
@@ -38,51 +40,72 @@ def find_axis(slopes: Array, angles_rad: Array, *, truncated: bool = False) -> A
     slopes, angles_rad = slopes[:, chosen].astype(np.float64), angles_rad[chosen]
     if not slopes.any():
         return Axis((width - 1) / 2, width)
-    columns = np.arange(width)
-    model = _Model(angles_rad, width, 0.6 * width)
+    model = _Model(angles_rad, width, [0.6 * width])
     axis = model.likeliest(slopes)
     if truncated:
         # Cut every view alike on both sides of the axis, so that opposite views still match.
         for _ in range(4):
             reach = min(axis.column, width - 1 - axis.column) + 0.5
-            inside = np.clip(4 * (1 - np.abs(columns - axis.column) / reach), 0, 1)
+            inside = np.clip(4 * (1 - np.abs(np.arange(width) - axis.column) / reach), 0, 1)
             axis = model.likeliest(slopes * np.sin(np.pi / 2 * inside) ** 2)
         return axis
-    # The smaller the specimen is known to be, the more the views tell of each other.
-    power = np.mean(slopes**2, axis=(0, 1))
-    occupied = columns[power - power.min() >= 0.01 * np.ptp(power)]
-    radius = 1.05 * np.abs(occupied - axis.column).max() + 2
-    return _Model(angles_rad, width, radius).likeliest(slopes)
+    # Seen from the specimen's own centre, the views change least and tell most of each other.
+    shifts_px, radius = _orbit(slopes, angles_rad, axis.column)
+    radii = [radius, (radius * ROUND_RADIUS_PX) ** 0.5, ROUND_RADIUS_PX]
+    return _Model(angles_rad, width, radii).likeliest(slopes, shifts_px)
+
+
+def _orbit(slopes: Array, angles_rad: Array, axis_px: float) -> tuple[Array, float]:
+    """How far the specimen's centre is from the axis in each view, and the specimen's radius."""
+    size = np.sqrt(np.mean(slopes**2, axis=0))
+    size *= size > 0.5 * np.sqrt(np.mean(size**2))
+    from_axis = np.arange(size.shape[1]) - axis_px
+    totals = size.sum(axis=1)
+    circle = np.stack([np.cos(angles_rad), np.sin(angles_rad)], axis=1)
+    centre = np.linalg.lstsq(circle * totals[:, np.newaxis], size @ from_axis, rcond=0.05)[0]
+    shifts_px = circle @ centre
+    distances = np.abs(from_axis - shifts_px[:, np.newaxis])[size > 0]
+    return shifts_px, 1.05 * float(distances.max()) + 2
 
 
 class _Model:
-    def __init__(self, angles_rad: Array, width: int, radius: float) -> None:
+    """The covariance of the views' spectra, for each of some radii and each share of noise."""
+
+    def __init__(self, angles_rad: Array, width: int, radii: list[float]) -> None:
         self._width = width
         # Evenly spaced at first, so that only one column suits them all.
         ranks = np.geomspace(1, 2 * width * HIGHEST_FREQUENCY, FREQUENCIES)
         self._frequencies = np.unique(np.rint(ranks)) / (2 * width)
         half_gaps = np.subtract.outer(angles_rad, angles_rad) / 2
-        reach = 4 * np.pi * radius * self._frequencies[:, np.newaxis, np.newaxis]
+        reach = 4 * np.pi * np.outer(radii, self._frequencies)[..., np.newaxis, np.newaxis]
         near, opposite = _jinc(reach * np.sin(half_gaps)), _jinc(reach * np.cos(half_gaps))
         # A deflection changes sign half a turn on, so its real part is odd and the other even.
         self._parts = np.linalg.eigh(near - opposite), np.linalg.eigh(near + opposite)
 
-    def likeliest(self, slopes: Array) -> Axis:
-        waves = np.exp(-2j * np.pi * np.outer(np.arange(self._width), self._frequencies))
-        spectra = np.moveaxis(slopes @ waves, 2, 0)
+    def likeliest(self, slopes: Array, shifts_px: Array | float = 0.0) -> Axis:
+        rates = 2j * np.pi * self._frequencies
+        spectra = slopes @ np.exp(-np.outer(np.arange(self._width), rates))
+        spectra = np.moveaxis(spectra * np.exp(np.outer(shifts_px, rates)), 2, 0)
         steady, swing, volume = np.zeros(1), np.zeros(1, complex), np.zeros(1)
         for sign, (strengths, modes) in zip((1, -1), self._parts, strict=True):
             variances = np.maximum(strengths, 0)[..., np.newaxis] + NOISE_RATIOS
-            amounts = spectra @ modes
-            steady = steady + np.einsum("frv,fvn->fn", np.abs(amounts) ** 2, 1 / variances)
-            swing = swing + sign * np.einsum("frv,fvn->fn", amounts**2, 1 / variances)
-            volume = volume + np.log(variances).sum(axis=1)
+            amounts = spectra.real @ modes + 1j * (spectra.imag @ modes)
+            steady = steady + (np.abs(amounts) ** 2).sum(axis=2, keepdims=True) @ (1 / variances)
+            swing = swing + sign * (amounts**2).sum(axis=2, keepdims=True) @ (1 / variances)
+            volume = volume + np.log(variances).sum(axis=2, keepdims=True)
+        # Scaled so that the least energy marks the likeliest radius and noise.
+        samples = 2 * slopes.shape[1]
+        steady, swing = (
+            np.hstack(list((energy * np.exp(volume / samples))[:, :, 0]))
+            for energy in (steady, swing)
+        )
 
         def cost(columns: Array) -> Array:
-            """Minus twice the log likelihood, at each frequency's best signal and noise."""
-            turns = np.exp(4j * np.pi * np.outer(columns, self._frequencies))[..., np.newaxis]
-            energy = np.maximum(steady + (swing * turns).real, 1e-12 * steady + 1e-300)
-            total: Array = (2 * slopes.shape[1] * np.log(energy) + volume).min(axis=2).sum(axis=1)
+            """Minus twice the log likelihood."""
+            total = np.zeros(len(columns))
+            for rate, level, beat in zip(rates, steady, swing, strict=True):
+                energy = (level + np.outer(np.exp(2 * rate * columns), beat).real).min(axis=1)
+                total += samples * np.log(np.maximum(energy, 1e-12 * level.min() + 1e-300))
             return total
 
         coarse = np.arange(0.05 * self._width, 0.95 * self._width - 1, 0.25)

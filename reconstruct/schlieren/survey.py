@@ -48,18 +48,25 @@ def slopes_of(sinogram: Sinogram, source: Source) -> Array:
 
 def row_facts(sinogram: Sinogram, source: Source) -> RowFacts:
     slopes = slopes_of(sinogram, source).astype(np.float64)
-    noise = np.median(np.abs(slopes[:, 3:] - slopes[:, :-3])) / MAD_PER_SIGMA / np.sqrt(2)
-    sides = slopes[:, :EDGE_COLUMNS], slopes[:, -EDGE_COLUMNS:]
-    edges = np.abs([side.mean(axis=1) for side in sides]).max(axis=0)
     from_middle = np.arange(slopes.shape[1]) - (slopes.shape[1] - 1) / 2
     return RowFacts(
         strength=float(np.sqrt(np.mean(slopes**2))),
-        edges=edges * (edges > 5 * (sinogram.noise or noise)),
+        edges=_edge_slopes(slopes if source.measured == "deflection" else slopes[:, 1:-1]),
         mass=-float(np.mean(slopes @ from_middle)) / slopes.shape[1] ** 2,
         peak=float(np.abs(sinogram.values).max()),
         masked=float(np.mean(sinogram.weights == 0)),
         saturated=sinogram.saturated,
     )
+
+
+def _edge_slopes(slopes: Array) -> Array:
+    bends = slopes[:, 4:] - 2 * slopes[:, 2:-2] + slopes[:, :-4]
+    noise = np.median(np.abs(bends)) / MAD_PER_SIGMA / np.sqrt(6 * EDGE_COLUMNS)
+    sides = np.abs([slopes[:, :EDGE_COLUMNS].mean(axis=1), slopes[:, -EDGE_COLUMNS:].mean(axis=1)])
+    # Many views together can show what none does alone.
+    disturbed = np.mean(sides**2) > noise**2 * (2 + 10 / np.sqrt(len(slopes)))
+    edges: Array = sides.max(axis=0)
+    return edges * (edges > (3 if disturbed else 6) * noise)
 
 
 def views_cut_off(rows: list[RowFacts]) -> int:
@@ -83,13 +90,22 @@ class Survey:
         strengths = np.array([row.strength for row in self.facts])
         best = np.argsort(-strengths, kind="stable")[:AXIS_ROWS]
         rows = self._rows[best[strengths[best] >= strengths.max() / 2]]
-        slopes = np.array([slopes_of(source.sinogram(row), source) for row in rows])
+        slopes = np.array([_tempered(source.sinogram(row), source) for row in rows])
         seen = slopes.any(axis=(0, 2)) | ~slopes.any()
         truncated = views_cut_off(self.facts) > 0
         axis = find_axis(slopes[:, seen], np.radians(source.angles_deg[seen]), truncated=truncated)
         if is_lost(axis, width) and len(self._rows) < height:
             return Survey(source, height).axis()
         return Axis((width - 1) / 2, axis.doubt_px) if is_lost(axis, width) else axis
+
+
+def _tempered(sinogram: Sinogram, source: Source) -> Array:
+    """Slopes whose doubtful peaks are cut down: a rim's place is sure, but its height is not."""
+    slopes, trust = slopes_of(sinogram, source), np.minimum(2 * sinogram.weights, 1)
+    trust[trust == 0] = 1  # Already bridged.
+    usual = np.sqrt(np.mean(np.square(slopes, dtype=np.float64))) or 1.0
+    tempered: Array = trust * slopes + (1 - trust) * usual * np.tanh(slopes / usual)
+    return tempered
 
 
 def is_lost(axis: Axis, width: int) -> bool:
