@@ -47,6 +47,9 @@ class FrameSource:
 
     def __init__(self, measurement: Measurement, settings: SchlierenSettings) -> None:
         frames, flat, dark = measurement.frames, measurement.flat, measurement.dark
+        if len(frames) == 1:  # One image, with a line for each frame, is a single row.
+            frames = frames.swapaxes(0, 1)
+            flat = flat if flat is None or len(flat) > 1 else flat.swapaxes(0, 1)
         views = sort_frames(len(frames), settings)
         self._frames, self._flat, self._settings = frames, flat, settings
         self._series = views.series

@@ -84,6 +84,10 @@ def test_lists_by_view_and_by_frame_agree_despite_jitter():
     assert np.array_equal(by_frame.extras["sinogram"], read().extras["sinogram"])
 
 
+def test_one_image_with_a_line_for_each_frame_is_one_row():
+    assert np.array_equal(read(FRAMES[:, 0], FLAT[:, 0]).map, read().map)
+
+
 def test_frames_may_come_pattern_by_pattern():
     assert error_mrad(only(np.arange(96).reshape(12, 8).T.ravel())) < 0.3
 
