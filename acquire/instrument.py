@@ -44,6 +44,11 @@ class Instrument:
         """Whether the frames are computed rather than measured."""
         return self.simulator is not None
 
+    @property
+    def devices(self) -> dict[str, Any]:
+        """Every device, by role."""
+        return {role: self.axes.get(role) or getattr(self, role) for role in self.rig.devices}
+
     def close(self) -> None:
         """Halt, turn off a light that was switched, and let go of the hardware. Once is enough."""
         self.connections.close()

@@ -60,6 +60,11 @@ class Schedule:
                 "--flat-frames needs a way to empty the field: add a [holder] table to the rig "
                 "file, or give --flat-frames 0 and perhaps --flat a file"
             )
+        if not instrument.light.has_shutter and any(shot.role == "dark" for shot in self.shots):
+            raise SetupError(
+                "--dark-frames needs a shutter, and this rig's light has none: give "
+                "--dark-frames 0 and perhaps --dark a file"
+            )
         standing = {role: instrument.axis(role).position for role in self.moved}
         object.__setattr__(self, "home", standing | dict(self.home))
         for shot in self.shots:

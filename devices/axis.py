@@ -14,6 +14,7 @@ from devices.errors import DeviceError, SetupError
 from devices.signals import HardwareSignal, in_background
 
 POLL_S = 0.005
+BRAKING_S, BRAKING_POLLS = 0.05, 40
 TOLERATED_SHARE = 0.025
 SPARE_S, SLOWEST = 10.0, 5
 
@@ -56,6 +57,11 @@ class Axis(Device):
         return self._move_status is not None and not self._move_status.done
 
     @property
+    def under_orders(self) -> bool:
+        """True while it is moving and has not been told to stop."""
+        return self.moving and not self._order.is_set()
+
+    @property
     def position(self) -> float:
         return self.readback.get()
 
@@ -81,7 +87,7 @@ class Axis(Device):
 
     def stop(self, *, success: bool = False) -> None:
         """Halt. The move under way fails unless `success`, as when a plan pauses."""
-        if self.moving and not self._order.is_set():
+        if self.under_orders:
             self._order.forgiven = success
             self._order.set()
 
@@ -139,7 +145,7 @@ class Axis(Device):
         # Some controllers say that they are idle before they set off, or when they have stalled.
         while self._is_busy() or not abs(self.position - target) <= self._tolerance(distance):
             if stopped.is_set():
-                self._halt()
+                self._bring_to_rest()
                 return
             if self._now_s() >= deadline_s:
                 raise DeviceError(
@@ -148,6 +154,21 @@ class Axis(Device):
                     f"is only slow or coarse, raise timeout_s or tolerance_{self.egu} in the rig"
                 )
             self._await_news(deadline_s, stopped)
+
+    def _bring_to_rest(self) -> None:
+        """A controller that is still braking may ignore the next move."""
+        for _ in range(BRAKING_POLLS):
+            self._halt()
+            if not self._is_busy():
+                return
+            self._wait(BRAKING_S, threading.Event())
+
+    def _keep_within(self, *readings: float) -> None:
+        """Narrow the rig's limits to the hardware's own."""
+        low, high = sorted(map(self._from_dial, readings))
+        if low >= self.limits[1] or high <= self.limits[0]:
+            raise SetupError(f"[{self.name}] limits lie outside its travel, {low:g} to {high:g}")
+        self.limits = max(low, self.limits[0]), min(high, self.limits[1])
 
     def _to_dial(self, position: float) -> float:
         return (position - self.config.in_unit("offset")) / self._gain

@@ -21,6 +21,7 @@ Setting = bool | int | float | str
 _DRIVERS_OF_KEY = {
     "device": ("micromanager",),
     "device_property": ("micromanager",),
+    "device_axis": ("micromanager",),
     "group": ("micromanager",),
     "state_device": ("micromanager",),
     "pv": ("epics",),
@@ -33,6 +34,14 @@ _DRIVERS_OF_KEY = {
 _KEY_OF_DRIVER = {"epics": "pv", "ophyd": "source", "monitor": "screen"}
 
 
+def same_setting(one: Any, other: Any) -> bool:
+    """Hardware answers in text as often as not: "1.0000" is 1."""
+    try:
+        return float(one) == float(other)
+    except (TypeError, ValueError):
+        return str(one) == str(other)
+
+
 class Config(BaseModel):
     """Frozen, finite and strict about keys, so that a misspelt one is never ignored."""
 
@@ -42,7 +51,7 @@ class Config(BaseModel):
 class MicroManagerConfig(Config):
     """The Micro-Manager configuration file, and where to look for its device adapters."""
 
-    config: Path | None = None
+    config: Path
     adapter_paths: tuple[Path, ...] = ()
 
 
@@ -75,6 +84,7 @@ class SwitchConfig(DeviceConfig):
     """What has named states: a PV, or in Micro-Manager a `group` of presets or a state device."""
 
     pv: str | None = None
+    device_property: str | None = None
     group: str | None = None
     state_device: str | None = None
 
@@ -129,6 +139,7 @@ class AxisConfig(DeviceConfig):
     least_tolerance: ClassVar[float]
     pv: str | None = None
     device_property: str | None = None
+    device_axis: Literal["x", "y"] | None = None
     direction: Literal[1, -1] = 1
     scale: float = Field(1.0, gt=0)
     settle_s: float = Field(0.05, ge=0)

@@ -1,5 +1,8 @@
 """How devices fail."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class DeviceError(RuntimeError):
     """A device did not do what it was told."""
@@ -11,3 +14,14 @@ class DroppedFrameError(DeviceError):
 
 class SetupError(ValueError):
     """A request that the rig cannot meet, refused before anything moved."""
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Report whatever someone else's driver raises as a failure of the named device."""
+    try:
+        yield
+    except (DeviceError, SetupError):
+        raise
+    except Exception as error:
+        raise DeviceError(f"{name} failed: {str(error) or type(error).__name__}") from error

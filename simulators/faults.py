@@ -39,6 +39,7 @@ class Mishaps:
     def __init__(self, faults: Faults, clock: Clock) -> None:
         self.faults, self.clock = faults, clock
         self.exposures = 0
+        self._lost: str | None = None
         self._start_s = clock.now_s()
 
     @property
@@ -47,7 +48,13 @@ class Mishaps:
 
     def check_connected(self, role: str) -> None:
         if self._begun and role == self.faults.disconnect:
+            self._lost = role
             raise DeviceError(f"{role} does not answer: check its power and cable")
+
+    def check_readable(self, role: str) -> None:
+        """The last frame before a disconnect still gets its read-backs."""
+        if self._lost or not 0 < self.exposures == self.faults.after_frames:
+            self.check_connected(role)
 
     def speed_share(self, role: str) -> float:
         if self._begun and role == self.faults.stuck:

@@ -64,7 +64,7 @@ class SimulatedAxis(Axis):
         return round(leg.end + offset, ENCODER_DECIMALS)
 
     def _read_dial(self) -> float:
-        self._mishaps.check_connected(self.name)
+        self._mishaps.check_readable(self.name)
         return self._to_dial(self._motor())
 
     def _start(self, reading: float) -> None:
@@ -112,6 +112,7 @@ class SimulatedLight(Light):
         self._is_on, self._channel = False, 0
 
     def _read_on(self) -> bool:
+        self._mishaps.check_readable(self.name)
         return self._is_on
 
     def _write_on(self, on: bool) -> None:
@@ -159,6 +160,7 @@ class SimulatedHolder(Holder):
         self._is_loaded = True
 
     def _read_loaded(self) -> bool:
+        self._mishaps.check_readable(self.name)
         return self._is_loaded
 
     def _write_loaded(self, loaded: bool) -> None:
@@ -206,6 +208,7 @@ class SimulatedCamera(Camera):
         return self._buffer.copy()
 
     def _read_exposure_s(self) -> float:
+        self._mishaps.check_readable(self.name)
         return self._exposure_s
 
     def _write_exposure_s(self, exposure_s: float) -> None:

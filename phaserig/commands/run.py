@@ -12,6 +12,7 @@ import click
 import acquire
 from acquire.recipe import Recipe
 from phaserig import options
+from phaserig.connecting import connect_for_command
 from phaserig.dry_run import report_schedule
 from phaserig.report import progress_bar, report, result_line, solver_progress
 from reconstruct import io
@@ -111,7 +112,7 @@ def _schedule(recipe: Recipe, rig_file: Path | None, scene: dict[str, Any]) -> "
     rig, settings = rig.under(recipe)
     if changes := {key: value for key, value in scene.items() if value is not None}:
         rig = rig.with_simulation(**changes)
-    return acquire.make_schedule(technique, acquire.connect(rig), series=series, **settings)
+    return acquire.make_schedule(technique, connect_for_command(rig), series=series, **settings)
 
 
 def _remaining(
@@ -125,7 +126,7 @@ def _remaining(
     if stopped.technique != technique:
         raise InputError(f"{folder} is a {stopped.technique} run, not {technique}")
     rig = acquire.load_rig(rig_file) if rig_file else continuing.stored_simulated_rig(stopped)
-    instrument = acquire.connect(rig.with_optics(**stopped.header["rig"]["optics"]))
+    instrument = connect_for_command(rig.with_optics(**stopped.header["rig"]["optics"]))
     return stopped, continuing.remaining(stopped, instrument)
 
 

@@ -1,0 +1,215 @@
+"""Other people's ophyd objects, in phaserig's roles."""
+
+import math
+import time
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.axis import Axis
+from devices.camera import Camera
+from devices.config import (
+    AxisConfig,
+    CameraConfig,
+    HolderConfig,
+    LightConfig,
+    Setting,
+    SlmConfig,
+    same_setting,
+)
+from devices.errors import DeviceError, SetupError, blaming
+from devices.holder import Holder
+from devices.light import Light
+from devices.signals import within
+from devices.slm import Slm
+
+ANSWER_S = 30.0
+EXPOSURE_SIGNALS = ("exposure_s", "cam.acquire_time", "exposure_time")
+UNIT_SIZES = {
+    "um": {"nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6},
+    "deg": {"rad": math.degrees(1), "mrad": math.degrees(1e-3)},
+    "rad": {"deg": math.radians(1), "degrees": math.radians(1), "mrad": 1e-3},
+}
+
+
+def adopt(role: str, config: Any, device: Any) -> Any:
+    """`device` behind the role's own class, which adds limits, settling and retakes."""
+    kinds = {
+        "camera": AdoptedCamera,
+        "light": AdoptedLight,
+        "holder": AdoptedHolder,
+        "slm": AdoptedSlm,
+    }
+    kind: Any = kinds.get(role, AdoptedAxis)
+    if lacking := [method for method in kind.needs if not hasattr(device, method)]:
+        raise SetupError(f"[{role}] cannot use a {type(device).__name__}: it has no {lacking[0]}()")
+    return kind(config, device, name=role)
+
+
+def _set(name: str, signal: Any, value: Any) -> None:
+    with blaming(name):
+        within(ANSWER_S, name, lambda: signal.set(value).wait())
+
+
+def _holds(name: str, signal: Any, value: Setting) -> bool:
+    with blaming(name):
+        state, names = signal.get(), getattr(signal, "enum_strs", None)
+        named = names and isinstance(value, str) and not isinstance(state, str)
+        return same_setting(names[state] if names and named else state, value)
+
+
+class AdoptedAxis(Axis):
+    """A positioner, or a signal that holds a number."""
+
+    needs = ("set", "read")
+
+    def __init__(self, config: AxisConfig, motor: Any, *, name: str) -> None:
+        super().__init__(config, name=name)
+        self._motor, self._status = motor, None
+        with blaming(name):
+            unit, (low, high) = str(getattr(motor, "egu", "")), getattr(motor, "limits", (0, 0))
+        if (size := UNIT_SIZES[config.unit].get(unit.strip().lower())) and config.scale == 1:
+            raise SetupError(
+                f"[{name}] is in {config.unit} but its motor in {unit}: set scale = {size:g}"
+            )
+        if low < high:  # Equal limits mean none.
+            self._keep_within(low, high)
+
+    def _read_dial(self) -> float:
+        with blaming(self.name):
+            is_positioner = hasattr(type(self._motor), "position") or not hasattr(
+                self._motor, "get"
+            )
+            return float(self._motor.position if is_positioner else self._motor.get())
+
+    def _start(self, reading: float) -> None:
+        with blaming(self.name):
+            self._status = self._motor.set(reading)
+
+    def _is_busy(self) -> bool:
+        self._read_dial()  # A move stays pending for ever when its server dies.
+        with blaming(self.name):
+            status: Any = self._status
+            if status is not None and status.done and not status.success:
+                raise DeviceError(
+                    f"{self.name} failed to move: check its limit switches and alarms"
+                )
+            return (status is not None and not status.done) or self._is_moving()
+
+    def _is_moving(self) -> bool:
+        return getattr(self._motor, "moving", False) is True
+
+    def _halt(self) -> None:
+        if hasattr(self._motor, "stop"):
+            self._status = None
+            with blaming(self.name):
+                self._motor.stop(success=True)
+
+
+class AdoptedLight(Light):
+    """A signal that opens and closes a shutter."""
+
+    needs = ("set", "get")
+
+    def __init__(self, config: LightConfig, signal: Any, *, name: str) -> None:
+        super().__init__(config, name=name)
+        self._signal = signal
+
+    def _read_on(self) -> bool:
+        return not _holds(self.name, self._signal, self.config.closed_state)
+
+    def _write_on(self, on: bool) -> None:
+        _set(self.name, self._signal, self.config.open_state if on else self.config.closed_state)
+        time.sleep(self.config.settle_s)
+
+
+class AdoptedHolder(Holder):
+    """A signal that takes the specimen out and puts it back."""
+
+    needs = ("set", "get")
+
+    def __init__(self, config: HolderConfig, signal: Any, *, name: str) -> None:
+        super().__init__(config, name=name)
+        self._signal = signal
+
+    def _read_loaded(self) -> bool:
+        return _holds(self.name, self._signal, self.config.loaded_state)
+
+    def _write_loaded(self, loaded: bool) -> None:
+        config = self.config
+        _set(self.name, self._signal, config.loaded_state if loaded else config.empty_state)
+        time.sleep(config.change_s)
+
+
+class AdoptedSlm(Slm):
+    """Something that is set to an image of grey levels."""
+
+    needs = ("set",)
+
+    def __init__(self, config: SlmConfig, display: Any, *, name: str) -> None:
+        super().__init__(config, name=name)
+        self._display = display
+
+    def _show(self, grey_levels: NDArray[Any]) -> None:
+        _set(self.name, self._display, grey_levels)
+
+
+class AdoptedCamera(Camera):
+    """A detector that reads out its pixels, already cropped and binned as the rig says."""
+
+    needs = ("trigger", "read")
+
+    def __init__(self, config: CameraConfig, detector: Any, *, name: str) -> None:
+        super().__init__(config, name=name)
+        self._detector = detector
+        for path in [config.exposure_signal] if config.exposure_signal else EXPOSURE_SIGNALS:
+            try:
+                self._exposure = attrgetter(path)(detector)
+                return
+            except AttributeError:
+                continue
+        raise SetupError("[camera] exposure_signal must name the detector's exposure, in seconds")
+
+    def stage(self) -> list[Any]:
+        with blaming(self.name):
+            getattr(self._detector, "stage", list)()
+        return super().stage()
+
+    def unstage(self) -> list[Any]:
+        staged = super().unstage()
+        with blaming(self.name):
+            getattr(self._detector, "unstage", list)()
+        return staged
+
+    def _expose(self) -> NDArray[Any]:
+        config = self.config
+        patience_s = self._read_exposure_s() + config.readout_s + config.timeout_s
+        with blaming(self.name):
+            within(patience_s, self.name, lambda: self._detector.trigger().wait())
+            values = {key: reading["value"] for key, reading in self._detector.read().items()}
+        images = [key for key, value in values.items() if np.ndim(value) >= 2]
+        key = config.image_key or (images[0] if len(images) == 1 else None)
+        if key not in images:
+            raise DeviceError(f"[camera] image_key must name an image among: {', '.join(values)}")
+        image = np.asarray(values[key])
+        if config.colour and image.ndim == 3 and image.shape[-1] == 3:
+            image = np.moveaxis(image, -1, 0)
+        if not np.array_equal(image, np.clip(np.rint(image), 0, 2**config.bit_depth - 1)):
+            raise DeviceError(
+                f"{self.name} gave other than whole counts of {config.bit_depth} bits"
+            )
+        return image.astype(self.dtype, order="C")
+
+    def _read_exposure_s(self) -> float:
+        with blaming(self.name):
+            return float(self._exposure.get())
+
+    def _write_exposure_s(self, exposure_s: float) -> None:
+        with blaming(self.name):  # `set` would wait for ever on a camera that rounds the value.
+            self._exposure.put(float(exposure_s), **_completion(self._exposure))
+
+
+def _completion(signal: Any) -> dict[str, bool]:
+    return {"wait": True} if hasattr(signal, "pvname") else {}

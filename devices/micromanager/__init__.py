@@ -1,0 +1,1 @@
+"""Micro-Manager's devices behind phaserig's roles, through pymmcore-plus."""

@@ -1,0 +1,101 @@
+"""Loading a Micro-Manager core, and calling it safely."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from devices.config import MicroManagerConfig
+from devices.errors import DeviceError, SetupError, blaming
+from devices.signals import within
+
+ANSWER_S = 15.0
+
+
+@contextmanager
+def loaded_core(config: MicroManagerConfig | None) -> Iterator[Any]:
+    """A core of its own, unloaded afterwards so that other programs can have the ports."""
+    if config is None:
+        raise SetupError("name your Micro-Manager .cfg as config in a [micromanager] table")
+    for path in (config.config, *config.adapter_paths):
+        if not path.exists():
+            raise SetupError(f"[micromanager] names {path}, which does not exist")
+    core = _new_core(config.adapter_paths)
+    try:
+        try:
+            core.loadSystemConfiguration(config.config)
+        except (RuntimeError, OSError, ValueError) as error:
+            raise DeviceError(
+                f"Micro-Manager could not load {config.config}: {error}. Close other programs "
+                "that use the hardware, and see that adapter_paths names Micro-Manager's folder"
+            ) from error
+        yield core
+    finally:
+        Link(core, "Micro-Manager").try_to("unloadAllDevices")
+
+
+def _new_core(adapter_paths: tuple[Path, ...]) -> Any:
+    os.environ.setdefault("PYMM_SIGNALS_BACKEND", "psygnal")  # Qt's would need its event loop.
+    root = logging.getLogger()
+    level = root.level
+    try:
+        from pymmcore_plus import CMMCorePlus
+    finally:
+        root.setLevel(level)  # The import sets it to DEBUG.
+    paths = [str(path) for path in adapter_paths]
+    return CMMCorePlus(mm_path=paths[0] if paths else None, adapter_paths=paths)
+
+
+class Link:
+    """The core's methods, for one role: they fail as DeviceError, and never hang."""
+
+    def __init__(self, core: Any, role: str, timeout_s: float = ANSWER_S) -> None:
+        self.core, self._role, self._timeout_s = core, role, timeout_s
+
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            with blaming(self._role):
+                bound = getattr(self.core, method)
+                return within(self._timeout_s, self._role, lambda: bound(*arguments))
+
+        return call
+
+    def patient(self, timeout_s: float) -> "Link":
+        return Link(self.core, self._role, timeout_s)
+
+    def try_to(self, method: str, *arguments: Any) -> None:
+        """For tidying up, where one failure must not hide another."""
+        try:
+            getattr(self, method)(*arguments)
+        except DeviceError as error:
+            logging.getLogger(__name__).warning("Not left as it was: %s", error)
+
+    def label(self, label: str | None, *kinds: str) -> str:
+        """`label`, if a device of that name is loaded and is one of the `kinds`; else the only such device."""
+        fitting = [
+            one
+            for one in self.getLoadedDevices()
+            if one != "Core" and (not kinds or self.kind(one) in kinds)
+        ]
+        if not label and len(fitting) == 1 and kinds != ("Stage",):  # That might be any axis.
+            return fitting[0]
+        if label not in fitting:
+            what = " or ".join(kinds) or "such"
+            problem = (
+                f"has no {what} device '{label}'" if label else f"has no default {what} device"
+            )
+            raise SetupError(
+                f"[{self._role}]: Micro-Manager {problem}. Name one of: "
+                f"{', '.join(fitting) or 'none is loaded'}"
+            )
+        return str(label)
+
+    def kind(self, label: str) -> str:
+        return self.getDeviceType(label).name.removesuffix("Device")
+
+    def require_property(self, label: str, name: str) -> None:
+        if not self.hasProperty(label, name):
+            known = ", ".join(self.getDevicePropertyNames(label))
+            raise SetupError(f"[{self._role}]: {label} has no property '{name}', only {known}")
