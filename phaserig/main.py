@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import click
 
 from devices.errors import DeviceError, SetupError
+from phaserig.commands.check import check
 from phaserig.commands.design import design
 from phaserig.commands.info import info
 from phaserig.commands.init import init
@@ -20,7 +21,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 @click.group(
-    commands=[run, reconstruct, design, init, info],
+    commands=[run, reconstruct, design, check, init, info],
     params=[debug_option()],
     context_settings={"help_option_names": ["-h", "--help"], "terminal_width": 100},
 )
