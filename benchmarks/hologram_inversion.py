@@ -86,10 +86,11 @@ def measured_beads(folder):
 def cost():
     """On a lensless hologram, whose detail is too fine for any coarser grid."""
     bench = WaveOptics(Optics(**LENSLESS), Beads(diameter_um=8, spacing_um=60), (400, 500))
-    large = np.random.default_rng(0).poisson(1e4 * np.tile(bench.intensity(500), (4, 4)))
+    mirrored = np.pad(bench.intensity(500), ((0, 865), (0, 1081)), mode="symmetric")
+    large = np.random.default_rng(0).poisson(1e4 * mirrored)
     rows = []
     for solver, kind in (("nonlinear", "phase"), ("linear", "phase"), ("nonlinear", "complex")):
-        for frame in (large[:400, :500], large[:1265, :1581]):
+        for frame in (large[:400, :500], large):
             work = partial(solve, frame, z_um=500, solver=solver, object=kind, **LENSLESS)
             work(iterations=1)
             seconds, ratio = profiled(work)

@@ -13,8 +13,8 @@ f32 = np.float32
 
 
 @kernel
-def phasors(phase: Array, out: Array) -> None:
-    """exp(i phase) to 1e-6, by series for half the angle, which unlike sin and cos vectorise."""
+def phasors(phase: Array, amplitude: Array, out: Array) -> None:
+    """amplitude exp(i phase), by series for half the angle, which unlike sin and cos vectorise."""
     for at in range(phase.size):
         turns = np.floor(phase[at] * f32(0.5 / np.pi) + f32(0.5))
         half = f32(0.5) * phase[at] - f32(np.pi) * turns
@@ -24,8 +24,8 @@ def phasors(phase: Array, out: Array) -> None:
             sine = f32(1) - sine * square * f32(1 / (order * (order + 1)))
             cosine = f32(1) - cosine * square * f32(1 / (order * (order - 1)))
         sine *= half
-        out[2 * at] = f32(1) - f32(2) * sine * sine
-        out[2 * at + 1] = f32(2) * sine * cosine
+        out[2 * at] = amplitude[at] * (f32(1) - f32(2) * sine * sine)
+        out[2 * at + 1] = amplitude[at] * f32(2) * sine * cosine
 
 
 @kernel

@@ -87,6 +87,7 @@ class FullModel(Model):
         self.weights /= np.maximum(self.data, 1)
         self._kernels = propagator.kernels
         self._transmission = np.empty(propagator.shape, np.complex64)
+        self._amplitude = np.ones(propagator.shape, np.float32)
         self._waves = np.empty_like(self._kernels)
         self.curvature = 4.0
         if kind == "phase":  # Near focus, phase makes little contrast.
@@ -116,12 +117,12 @@ class FullModel(Model):
         return slopes
 
     def _transmit(self, maps: Array) -> NDArray[np.complex64]:
-        if "phase" not in self.parts:
-            self._transmission[...] = np.exp(-maps[0])
-            return self._transmission
-        kernels.phasors(_flat(maps[0]), _flat(self._transmission))
         if "absorption" in self.parts:
-            self._transmission *= np.exp(-maps[1])
+            np.exp(np.negative(maps[-1], out=self._amplitude), out=self._amplitude)
+        if "phase" in self.parts:
+            kernels.phasors(_flat(maps[0]), _flat(self._amplitude), _flat(self._transmission))
+        else:
+            self._transmission[...] = self._amplitude
         return self._transmission
 
 
