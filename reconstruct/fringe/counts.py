@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from reconstruct.correction import saturated_pixels
 from reconstruct.errors import InputError
@@ -15,7 +16,7 @@ from reconstruct.fringe.settings import FringeSettings
 class Patterns:
     """Finite `(frame, y, x)` values above the dark level, in units of `unit` counts.
 
-    `measured` is False where a pixel was not a number, and `trusted` also where it clipped.
+    `measured` is False where a pixel was hot or not a number, and `trusted` also where it clipped.
     """
 
     values: NDArray[np.float32]
@@ -46,6 +47,11 @@ def patterns_of(
             raise InputError(f"no pixel of the {what} is a number: check how they were saved")
         values[~measured] = 0
         warnings.append(f"{share(~measured)} of the pixels are not numbers, and are masked.")
+    hot = _hot_pixels(values)
+    if hot.any():
+        values[hot] = 0
+        measured = trusted = measured & ~hot
+        warnings.append(f"{share(hot)} of the pixels are hot, and are masked.")
     clipped = _clipped(frames, settings.saturation_counts)
     if clipped.any():
         trusted = measured & ~clipped
@@ -72,6 +78,13 @@ def require_same_size(stack: NDArray[Any], frames: NDArray[Any], what: str) -> N
 def share(mask: NDArray[np.bool_]) -> str:
     percent = 100 * mask.mean()
     return f"{percent:.0f} %" if percent >= 10 else f"{percent:.2g} %"
+
+
+def _hot_pixels(values: NDArray[np.float32]) -> NDArray[np.bool_]:
+    """Lone pixels far above the brightest fringe, which would bend the fringes around them."""
+    low, high = np.quantile(values.ravel()[:: values.size // 20_000 | 1], [0.005, 0.995])
+    hot = values > 2 * high - low
+    return hot & ~ndimage.binary_opening(hot, np.ones((1, 2, 2))) if hot.any() else hot
 
 
 def _clipped(frames: NDArray[Any], saturation_counts: float | None) -> NDArray[np.bool_]:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from reconstruct.fringe.carrier import carrier_phase
+from reconstruct.fringe.carrier import carrier_phase, fringes_across
 from reconstruct.fringe.estimate import Estimate
 from reconstruct.fringe.masking import strong_level, without_fringes
 from reconstruct.fringe.settings import Carrier, FringeSettings
@@ -49,7 +49,7 @@ def _demodulate(
     widest: float,
 ) -> Estimate:
     period_px = 1 / float(np.hypot(*carrier))
-    background = blur(pattern, 0.7 * period_px, None if valid.all() else valid)
+    background = _background(pattern, valid, carrier)
     rows, columns = pattern.shape
     margin = min(int(3 * period_px) + 8, max(rows, columns))
     shape = (fft.fast_length(rows + margin), fft.fast_length(columns + margin))
@@ -83,6 +83,23 @@ def _demodulate(
         misfit=float(np.linalg.norm((known - cosine) * valid) / (np.linalg.norm(known) + 1e-30)),
         details={"window_radius": radius, "window_share": float(both.mean())},
     )
+
+
+def _background(
+    pattern: NDArray[np.float32], valid: NDArray[np.bool_], carrier: Carrier
+) -> NDArray[np.float32]:
+    sigma_px = 0.7 / float(np.hypot(*carrier))
+    if not valid.all():
+        return blur(pattern, sigma_px, valid)
+    if fringes_across(carrier, pattern.shape) < 12:
+        return blur(pattern, sigma_px)
+    # A blur bends sloping light at the border, by more than faint fringes can bear.
+    down, across = (
+        np.linalg.qr(np.vander(np.linspace(-1, 1, side), 5))[0].astype(np.float32)
+        for side in pattern.shape
+    )
+    trend = down @ (down.T @ pattern @ across) @ across.T
+    return trend + blur(pattern - trend, sigma_px)
 
 
 def _distance(

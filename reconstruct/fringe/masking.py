@@ -35,4 +35,10 @@ def without_fringes(
     """
     size = min(max(int(1.5 * period_px), 5), min(pattern.shape) // 2) | 1
     swing = ndimage.maximum_filter(pattern, size) - ndimage.minimum_filter(pattern, size)
-    return ndimage.maximum_filter(swing < least_swing, size)
+    blank = ndimage.maximum_filter(swing < least_swing, size)
+    if not blank.any():
+        return blank
+    # No patch fits into a sliver between an aperture and the border, but it has the same level.
+    sliver = np.abs(pattern - np.median(pattern[blank])) < least_swing / 2
+    sliver[size // 2 : -(size // 2), size // 2 : -(size // 2)] = False
+    return ndimage.binary_propagation(blank, mask=blank | sliver)

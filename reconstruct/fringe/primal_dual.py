@@ -29,8 +29,8 @@ ITERATIONS = 120
 ROUNDS = 4
 # For phase, amplitude and background. The last two are stiffer, so that an edge goes to the phase.
 STRENGTHS = np.array([1, 2, 2], np.float32)
-FIRST_STEPS = np.array([0.07, 0.01, 0.01], np.float32)
-STEP_DECAY = 0.6
+FIRST_STEPS = np.array([0.06, 0.01, 0.01], np.float32)
+STEP_DECAY = 0.5
 LEAST_NOISE = 0.015  # As a share of the modulation.
 SLOPE_BLUR_PERIODS = 0.35
 RESIDUAL_BLUR_PERIODS = 0.8

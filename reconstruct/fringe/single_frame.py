@@ -20,7 +20,7 @@ REFINERS = {
 }
 # A start may take in some of the zero order, which the model then returns to the background.
 WIDEST_START = 1.5
-MOST_BACKWARDS = 0.04
+MOST_STALLED = 0.04
 WHAT_TO_ACQUIRE = (
     "one frame cannot tell a hill from a valley without one. Tilt the reference beam for ten or "
     "more straight fringes, or take three or more phase steps"
@@ -49,7 +49,7 @@ def demodulate_frame(
 ) -> Estimate:
     """Demodulate the first frame. Any solver but those of one frame means the default.
 
-    With `recentre` the carrier may move: a grating or a lens puts the peak off the sideband's middle.
+    With `recentre` the carrier may move: a grating puts the peak off the sideband's middle.
     """
     pattern, measured = patterns.values[0], patterns.measured[0]
     fourier = settings.solver == "fourier"
@@ -66,7 +66,7 @@ def demodulate_frame(
     trusted = patterns.trusted[0] & start.valid
     if not trusted.any() or start.modulation.max() < 1e-5:
         raise InputError("the frame has no fringes: check that both beams reach the camera")
-    start = replace(start, warnings=_doubts(start))
+    start = replace(start, warnings=_doubts(start, recentre))
     if fourier:
         return replace(start, valid=trusted)
     refine = resolve_name(f"reconstruct.fringe.{REFINERS.get(settings.solver, REFINERS['tv'])}")
@@ -79,18 +79,30 @@ def demodulate_frame(
     return replace(fit, valid=trusted, misfit=float(left / (contrast + 1e-30)))
 
 
-def _doubts(estimate: Estimate) -> tuple[str, ...]:
+def _doubts(estimate: Estimate, carrier_was_found: bool) -> tuple[str, ...]:
     if estimate.misfit is not None and estimate.misfit > 0.85:
         return (
             "Fringes near this carrier explain little of the frame: check --carrier and the "
             "contrast of the fringes.",
         )
-    # Fringes that close upon themselves slow to a halt first.
+    stalled = _stalled_share(estimate)
+    if stalled > 3 * MOST_STALLED and carrier_was_found:
+        raise InputError(f"the fringes are closed, so there is no carrier, and {WHAT_TO_ACQUIRE}")
+    if stalled > MOST_STALLED:
+        return (
+            "The fringes nearly close in places, where one frame may give the wrong sign: tilt the "
+            "reference beam further, or take phase steps.",
+        )
+    return ()
+
+
+def _stalled_share(estimate: Estimate) -> float:
+    """The share of the field whose fringes are under a third of the carrier."""
     fy, fx = estimate.carrier
     stride = max(1, int(0.25 / max(abs(fy), abs(fx))))
     phase = estimate.phase[::stride, ::stride]
     if min(phase.shape) < 16:
-        return ()
+        return 0.0
     rows, columns = ((side - 1) // 6 for side in phase.shape)
     here, valid = phase[:-1, :-1], estimate.valid[::stride, ::stride][:-1, :-1]
     down, across = (
@@ -98,9 +110,4 @@ def _doubts(estimate: Estimate) -> tuple[str, ...]:
         for turns in (np.exp(1j * (on - here)) * valid for on in (phase[1:, :-1], phase[:-1, 1:]))
     )
     speed = 1 + (down * fy + across * fx) / (2 * np.pi * stride * (fy**2 + fx**2))
-    if np.mean(speed < 0.35) > MOST_BACKWARDS:
-        return (
-            "The fringes nearly close in places, where one frame may give the wrong sign: tilt the "
-            "reference beam further, or take phase steps.",
-        )
-    return ()
+    return float(np.mean(speed < 1 / 3))

@@ -27,7 +27,7 @@ MOST_RIPPLE = 0.25
 class Calibration:
     """Steps, brightness with a mean of 1, and whether the fringes were too few to be sure.
 
-    With `few_fringes` the light had to be taken as even.
+    With `few_fringes` the contrast had to be taken as even, and the light as steady.
     """
 
     steps_rad: NDArray[np.float64]
@@ -120,6 +120,8 @@ def _refine(
     power, vectors = np.linalg.eigh(values @ values.T / values.shape[1])
     span = vectors[:, -3:] * np.sqrt(np.abs(power[-3:]))
     free = len(steps) - 1
+    # Under a single fringe any unevenness of the light looks like ripple. Contrast is more even.
+    by_contrast = degree == 0 and bool(np.all(start.background > 0.5 * start.modulation))
 
     def unpack(change: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         gains = brightness * np.exp(np.r_[0, change[:free]].clip(-3, 3))
@@ -133,7 +135,11 @@ def _refine(
         waves = _rough(_harmonics(np.arctan2(sine, cosine)), smooth)
         normal = waves @ waves.T + 1e-9 * np.eye(4)
         in_background = np.linalg.solve(normal[:2, :2], waves[:2] @ background)
-        in_modulation = np.linalg.solve(normal, waves @ modulation)
+        even = modulation
+        if by_contrast:
+            even = modulation * background.mean() / np.maximum(background, 1e-6)
+            in_background = np.full(2, np.std(np.linalg.norm(design, axis=1))) * modulation.mean()
+        in_modulation = np.linalg.solve(normal, waves @ even)
         unexplained = RANK_WEIGHT * (span - design @ (inverse @ span)).ravel() / np.sqrt(free + 1)
         return np.r_[in_background, in_modulation, unexplained] / (modulation.mean() + 1e-300)
 
