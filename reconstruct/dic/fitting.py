@@ -9,9 +9,11 @@ import math
 from itertools import count
 
 import numpy as np
+from scipy import ndimage
 
 from reconstruct.dic.cg import cg
 from reconstruct.dic.ila import ila
+from reconstruct.dic.layout import NARROW_ANGLE_DEG, widest_angle_deg
 from reconstruct.dic.lbfgs import lbfgs
 from reconstruct.dic.lmsd import lmsd
 from reconstruct.dic.model import Array, Model
@@ -24,9 +26,10 @@ from reconstruct.progress import Progress
 
 PASSES = 3
 # These three are in units of the noise of one pixel's slope.
-THRESHOLD = 2.0
+THRESHOLD = 3.0
 ROUNDING = 0.15
-SPARED = 1.0
+SPARED = 0.5
+MARGIN_SHARE = 0.1
 LINEAR_STEPS = 5
 TOLERANCE = 1e-4
 
@@ -36,10 +39,12 @@ def fit(
 ) -> tuple[Array, dict[str, float]]:
     """The phase on the model's grid, and figures of the search."""
     noise_rad = slope_noise_rad(model, spectrum)
-    weight = settings.tv_weight or 2 * spectrum.slope_response * THRESHOLD * noise_rad
-    objective = Objective(model, weight, settings.tv_rounding_rad or ROUNDING * noise_rad)
+    objective = starting_objective(model, spectrum, settings)
+    even = objective.weight
     passes = 1 if settings.tv_weight else PASSES
     iterations = settings.iterations or (40 if settings.solver == "lbfgs" else 150)
+    shears_deg = [term.view.shear_deg for term in model.terms]
+    only_deg = shears_deg[0] if widest_angle_deg(shears_deg) < NARROW_ANGLE_DEG else None
     total, done = passes * iterations, count(1)
 
     def report(_: Array, value: float) -> None:
@@ -49,21 +54,31 @@ def fit(
     phase = wiener(model, spectrum, model.contrasts(), LINEAR_STEPS)
     for index in range(passes):
         if index:
-            slopes = np.hypot(*gradient(phase, periodic=model.periodic))
-            objective.weight = weight / (1 + slopes / (SPARED * noise_rad))
-        phase = descend(objective, phase, spectrum, settings, iterations, report)
-    if not settings.tv_weight:
+            slopes = _resolved_slopes(model, phase, only_deg)
+            objective.weight = even / (1 + slopes / (SPARED * noise_rad))
+        phase = _descend(objective, phase, spectrum, settings, iterations, report)
+    if not settings.tv_weight and only_deg is None:
         phase = phase + wiener(model, spectrum, model.residuals(phase), LINEAR_STEPS)
     progress(total, total, None)
     return phase, {
-        "tv_weight": weight,
+        "tv_weight": float(np.max(even)),
         "tv_rounding_rad": objective.rounding,
         "iterations": next(done) - 1,
         "evaluations": objective.values,
     }
 
 
-def descend(
+def starting_objective(model: Model, spectrum: Spectrum, settings: DicSettings) -> Objective:
+    """The first pass's objective, whose weight is the same over all that was seen."""
+    noise_rad = slope_noise_rad(model, spectrum)
+    weight = settings.tv_weight or 2 * spectrum.slope_response * THRESHOLD * noise_rad
+    # With no image to resist it, the margin's full weight would drag down what crosses the border.
+    even = np.full(model.shape, MARGIN_SHARE * weight, np.float32)
+    even[model.seen] = weight
+    return Objective(model, even, settings.tv_rounding_rad or ROUNDING * noise_rad)
+
+
+def _descend(
     objective: Objective,
     start: Array,
     spectrum: Spectrum,
@@ -96,3 +111,19 @@ def descend(
 def slope_noise_rad(model: Model, spectrum: Spectrum) -> float:
     """The noise of a step between neighbouring pixels, as all the views together measure it."""
     return model.noise / math.sqrt(spectrum.slope_response)
+
+
+def _resolved_slopes(model: Model, phase: Array, only_deg: float | None) -> Array:
+    """Blurred to the objective's resolution, or the weights would breed terraces too fine to see.
+
+    With only one direction seen, slopes across it are not measured: sparing them breeds streaks.
+    """
+    down, across = gradient(phase, periodic=model.periodic)
+    if only_deg is None:
+        slopes = np.hypot(down, across)
+    else:
+        angle = math.radians(only_deg)
+        slopes = np.abs(math.sin(angle) * down + math.cos(angle) * across)
+    oversampled_px = math.sqrt(max(model.resolution_px**2 - 2**2, 0))
+    blur_px = min(2 * oversampled_px, model.resolution_px) / 3
+    return np.asarray(ndimage.gaussian_filter(slopes, blur_px))

@@ -62,7 +62,7 @@ def usable_frames(biases_rad: Sequence[float]) -> tuple[list[int], list[str]]:
     if max(abs(math.sin(bias)) for bias in biases_rad) < FAINTEST_BIAS_RAD:
         raise InputError(
             "with a bias of zero (or of pi), slopes up and down look the same, so the sign of the "
-            "phase is lost: take the frames at another bias, such as 1.57, and give it as --bias-rad"
+            "phase is lost: take the frames at another bias, such as 1.57, and give --bias-rad"
         )
     from_dark = [abs(math.remainder(bias, math.tau)) for bias in biases_rad]
     kept = [
@@ -79,10 +79,14 @@ def usable_frames(biases_rad: Sequence[float]) -> tuple[list[int], list[str]]:
     return kept, warnings
 
 
+def widest_angle_deg(shears_deg: Sequence[float]) -> float:
+    """Between any two of these lines, from 0 to 90."""
+    return float(np.abs((np.subtract.outer(shears_deg, shears_deg) + 90) % 180 - 90).max())
+
+
 def direction_warnings(shears_deg: Sequence[float]) -> list[str]:
     """Say which slopes these shear directions miss. Opposite directions alone are refused."""
-    apart = np.subtract.outer(shears_deg, shears_deg)
-    widest_deg = float(np.abs((apart + 90) % 180 - 90).max())
+    widest_deg = widest_angle_deg(shears_deg)
     blind = f"{round(shears_deg[0] + 90) % 180} degrees (from +x towards +y)"
     if widest_deg >= NARROW_ANGLE_DEG:
         return []
@@ -91,7 +95,7 @@ def direction_warnings(shears_deg: Sequence[float]) -> list[str]:
             f"The shear angles are nearly parallel, only {widest_deg:.2g} degrees apart, so slopes "
             f"along {blind} are poorly seen. Check that --angles-deg is in degrees."
         ]
-    if np.abs((apart + 180) % 360 - 180).max() > 90:
+    if any(abs(math.remainder(shear - shears_deg[0], 360)) > 90 for shear in shears_deg):
         raise InputError(
             f"the shear angles are parallel, so slopes along {blind} stay unseen: give "
             "--angles-deg two that differ by about 90, or reconstruct one frame alone"

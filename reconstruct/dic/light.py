@@ -20,6 +20,9 @@ LADDER = ((2, 0, 0.01), (4, 0, 0.02), (6, 0, 0.05), (4, 1, 0.3), (4, 2, 0.6))
 SIGNIFICANCE = 4.0
 GROUND_ROUGHNESS = 3.0
 EXACT = 2e-4
+# High terms are held towards zero, or they would run wild in corners that have no ground.
+USUAL_QUARTIC = 0.002
+DOUBT = 2.0
 
 
 @dataclass(frozen=True)
@@ -38,15 +41,6 @@ class Light:
     def degree(self) -> int:
         return self.terms.shape[1] - 1
 
-    def explains_more(self, simpler: "Light", least_share: float) -> bool:
-        """An F-test on this light's ground."""
-        own, other = (
-            float(np.average(one.left**2, weights=self.ground)) for one in (self, simpler)
-        )
-        added = max(len(np.unique(self.terms)) - len(np.unique(simpler.terms)), 1)
-        by_chance = SIGNIFICANCE * added / self.ground.sum()
-        return other - own > max(least_share * other, by_chance * own, EXACT**2 / 10)
-
     def empty_field(self, index: int, shape: tuple[int, ...]) -> NDArray[np.float32]:
         down, across = (legvander(np.linspace(-1, 1, side), self.degree) for side in shape)
         return np.exp(down @ self.terms[index] @ across.T, dtype=np.float32)
@@ -62,7 +56,7 @@ def find_light(images: list[NDArray[np.float32]], aligned: bool, degree: int | N
     for shared, own, share in LADDER:
         if 4 * shared <= min(blocks.shape):
             richer = blocks.fit(shared, own)
-            if richer.has_ground and richer.explains_more(best, share):
+            if richer.has_ground and blocks.prefer(richer, best, share):
                 best = richer
     if best.has_ground:
         return best
@@ -98,16 +92,16 @@ class _Blocks:
 
     def fit(self, shared: int, own: int, robust: bool = True) -> Light:
         """Reweighted least squares that closes in on the quietest blocks (Tukey's biweight)."""
-        orders = np.argwhere(np.add.outer(*[np.arange(shared + 1)] * 2) <= shared)
-        down, across = (legvander(places, shared) for places in self._places)
-        design = (down[:, None, orders[:, 0]] * across[:, orders[:, 1]]).reshape(-1, len(orders))
+        orders, design = self._design(shared)
         is_own = orders.sum(axis=1) <= own
         means = self._means.reshape(len(self._means), -1)
         target, weights = np.log(means), np.ones_like(means)
         if robust:
             weights /= 1 + (self._smooth / (2 * _ground_level(self._smooth))) ** 4
+        degrees, misfit = orders.sum(axis=1), self.roughness
+        usual = np.where(degrees > 2, USUAL_QUARTIC * 0.5 ** (degrees - 4).clip(0), np.inf)
         for _ in range(12 if robust else 3):
-            terms = _least_squares(design, is_own, target, weights)
+            terms = _least_squares(design, is_own, target, weights, (DOUBT * misfit / usual) ** 2)
             fitted = terms @ design.T
             # A Gauss-Newton step, since the logarithm of noisy light is biased.
             left = np.minimum(means / np.exp(fitted) - 1, 3)
@@ -123,6 +117,21 @@ class _Blocks:
             square, left, weights, robust and misfit < max(GROUND_ROUGHNESS * self.roughness, EXACT)
         )
 
+    def prefer(self, richer: Light, simpler: Light, least_share: float) -> bool:
+        """An F-test on the richer light's ground, and a test that it is not a specimen's skirt."""
+        ground = richer.ground
+        left, before = (np.average(one.left**2, weights=ground) for one in (richer, simpler))
+        added = max(len(np.unique(richer.terms)) - len(np.unique(simpler.terms)), 1)
+        gained, by_chance = before - left, left / ground.sum()
+        if gained < max(least_share * before, SIGNIFICANCE * added * by_chance, EXACT**2 / 10):
+            return False
+        # A gentle slope shades each view differently, by about as much as it shades them alike.
+        design = self._design(richer.degree)[1]
+        terms = design.shape[1]
+        own = _least_squares(design, np.full(terms, True), richer.left, ground, np.zeros(terms))
+        differing = np.average((own @ design.T) ** 2, weights=ground) - own.size * by_chance
+        return bool(gained > min(3 * differing, 0.7 * before))
+
     def all_show(self, light: Light) -> bool:
         """Whether the images agree on this shading, as they would not on a specimen's slopes."""
         own = self.fit(light.degree, light.degree, robust=False).terms
@@ -130,6 +139,13 @@ class _Blocks:
             terms.reshape(len(own), -1)[:, 1:] for terms in (light.terms, own - light.terms)
         )
         return bool(np.linalg.norm(shading) > 2 * np.linalg.norm(differences))
+
+    def _design(self, degree: int) -> tuple[NDArray[np.intp], Array]:
+        """The y and x orders of each term, and its value at each block."""
+        orders = np.argwhere(np.add.outer(*[np.arange(degree + 1)] * 2) <= degree)
+        down, across = (legvander(places, degree) for places in self._places)
+        values = down[:, np.newaxis, orders[:, 0]] * across[:, orders[:, 1]]
+        return orders, values.reshape(-1, len(orders))
 
     def _spread(self, squares: Array) -> Array:
         """The root mean square about each block, as `(image, block)`."""
@@ -143,7 +159,7 @@ def _ground_level(spread: Array) -> float:
 
 
 def _least_squares(
-    design: Array, is_own: NDArray[np.bool_], target: Array, weights: Array
+    design: Array, is_own: NDArray[np.bool_], target: Array, weights: Array, ridge: Array
 ) -> Array:
     """Each image's terms, where those that are not its own are the same for all images."""
     count, terms = len(target), design.shape[1]
@@ -152,7 +168,7 @@ def _least_squares(
     normal, projected = np.zeros((len(used), len(used))), np.zeros(len(used))
     for place, values, weight in zip(places, target, weights, strict=True):
         weighted = design.T * weight
-        normal[np.ix_(place, place)] += weighted @ design
+        normal[np.ix_(place, place)] += weighted @ design + np.diag(ridge / count)
         projected[place] += weighted @ values
     solution: Array = np.linalg.lstsq(normal, projected)[0][places]
     return solution

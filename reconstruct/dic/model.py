@@ -39,7 +39,8 @@ class Model:
     The weights average 1 over the views, and `noise` is that of a view of weight 1.
     """
 
-    def __init__(self, views: list[View], settings: DicSettings) -> None:
+    def __init__(self, views: list[View], settings: DicSettings, free_gains: bool = True) -> None:
+        self._free_gains = free_gains
         self.periodic = settings.periodic
         self._settings, self._first_nm = settings, settings.require("wavelength_nm")[0]
         self._shear_px = settings.require("shear_um") / settings.specimen_pixel_um
@@ -49,8 +50,9 @@ class Model:
                 f"the shear is {self._shear_px:.0f} pixels, more than half the field: check "
                 "--shear-um, --pixel-um and --magnification"
             )
-        longest_nm = max(view.wavelength_nm for view in views)
-        fade_px = math.ceil(np.clip(2 / self._cutoff(longest_nm), 6, 32))
+        wavelengths_nm = [view.wavelength_nm for view in views]
+        self.resolution_px = 1 / self._cutoff(min(wavelengths_nm))
+        fade_px = math.ceil(np.clip(2 / self._cutoff(max(wavelengths_nm)), 6, 32))
         margin_px = 0 if self.periodic else math.ceil(self._shear_px / 2) + 2 + fade_px
         rows, columns = (
             fft.fast_length(side + 2 * margin_px) if margin_px else side for side in sides
@@ -76,7 +78,7 @@ class Model:
             self._pull.fill(0)
             for term in terms:
                 field = self._image_field(spectrum, term)
-                gain = np.float32(_best_gain(field, term.image, term.weight))
+                gain = self._gain(field, term)
                 total += _weigh_residual(field, gain, term.image, term.weight)
                 if derivative is not None:
                     _add_product(fft.fft2(field, overwrite=True), term.transfer, self._pull)
@@ -92,7 +94,7 @@ class Model:
             spectrum = self._light(phase, scale)[1]
             for term in terms:
                 field = self._image_field(spectrum, term)
-                gain = _best_gain(field, term.image, term.weight)
+                gain = self._gain(field, term)
                 left[id(term)] = term.image - gain * np.abs(field) ** 2
         return [left[id(term)] for term in self.terms]
 
@@ -129,6 +131,9 @@ class Model:
     def _image_field(self, spectrum: Field, term: Term) -> Field:
         _product(spectrum, term.transfer, self._field)
         return fft.ifft2(self._field, overwrite=True)
+
+    def _gain(self, field: Field, term: Term) -> np.float32:
+        return np.float32(_best_gain(field, term.image, term.weight) if self._free_gains else 1)
 
     def _term(self, view: View) -> Term:
         transfer = self._sheared(view, view.bias_rad / 2, *fft.frequencies(self.shape))
@@ -201,7 +206,7 @@ def _best_gain(field: Field, image: Array, weight: Array) -> float:
 
 
 @_kernel
-def _weigh_residual(field: Field, gain: float, image: Array, weight: Array) -> float:
+def _weigh_residual(field: Field, gain: np.float32, image: Array, weight: Array) -> float:
     """Multiply the field by its weighted residual, and return the misfit."""
     total = 0.0
     for y in range(len(field)):
@@ -216,7 +221,9 @@ def _weigh_residual(field: Field, gain: float, image: Array, weight: Array) -> f
 
 
 @_kernel
-def _add_turning(pull: Field, real: Array, imaginary: Array, factor: float, out: Array) -> None:
+def _add_turning(
+    pull: Field, real: Array, imaginary: Array, factor: np.float32, out: Array
+) -> None:
     """Add the part of the pull on the wave that turns its phase: `Im(pull conj(wave))`."""
     for y in range(len(out)):
         for x in range(out.shape[1]):

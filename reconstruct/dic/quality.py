@@ -36,7 +36,7 @@ def doubts(prepared: Prepared, phase: NDArray[np.float32], beyond_noise: float) 
             "Some slopes are so steep that the image's brightness turns back, and the phase may be "
             "too low there: use a smaller shear, or a bias nearer 1.57 rad."
         )
-    if _colours_look_swapped(prepared.views):
+    elif _colours_look_swapped(prepared.views):
         warnings.append(
             "The contrast changes with colour the wrong way round for these wavelengths: red and "
             "blue may be swapped, or --bias-kind may be wrong."

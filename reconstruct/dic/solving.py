@@ -27,7 +27,9 @@ def solve(measurement: Measurement, settings: DicSettings, progress: Progress) -
 
 def solve_views(prepared: Prepared, progress: Progress, wiener_steps: int) -> Result:
     settings = prepared.settings
-    model = Model(prepared.views, settings)
+    # A gain looks like a tilt, and only empty ground or a periodic field tells them apart.
+    tilt_is_known = prepared.has_ground or settings.periodic
+    model = Model(prepared.views, settings, free_gains=tilt_is_known)
     spectrum = Spectrum(model)
     details = prepared.details | {"slope_noise_rad": slope_noise_rad(model, spectrum)}
     if settings.solver == "wiener":
@@ -38,7 +40,7 @@ def solve_views(prepared: Prepared, progress: Progress, wiener_steps: int) -> Re
         phase, figures = fit(model, spectrum, settings, progress)
         details |= figures
     misfit, beyond_noise = _misfits(model, phase)
-    phase = phase[model.seen]
+    phase = phase[model.seen] if tilt_is_known else _levelled(phase[model.seen])
     return Result(
         map=phase - np.float32(background_level(phase, prepared.valid)),
         pixel_um=settings.specimen_pixel_um,
@@ -48,6 +50,13 @@ def solve_views(prepared: Prepared, progress: Progress, wiener_steps: int) -> Re
         warnings=(*prepared.warnings, *doubts(prepared, phase, beyond_noise)),
         details=details,
     )
+
+
+def _levelled(phase: Array) -> Array:
+    """Less its average slope."""
+    y, x = np.indices(phase.shape, np.float32)
+    level: Array = phase - np.diff(phase, axis=0).mean() * y - np.diff(phase, axis=1).mean() * x
+    return level
 
 
 def _misfits(model: Model, phase: Array) -> tuple[float, float]:

@@ -48,6 +48,7 @@ class Prepared:
 
     views: list[View]
     valid: NDArray[np.bool_]
+    has_ground: bool
     settings: DicSettings
     warnings: list[str]
     details: dict[str, Any]
@@ -88,7 +89,7 @@ def prepare(measurement: Measurement, settings: DicSettings) -> Prepared:
     if turns:
         views = _turned_back(views, settings, warnings, details)
     valid = np.logical_and.reduce([view.trusted for view in views])
-    return Prepared(views, valid, settings, warnings, details)
+    return Prepared(views, valid, light.has_ground, settings, warnings, details)
 
 
 def _corrected(
