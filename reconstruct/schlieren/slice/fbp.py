@@ -5,15 +5,32 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from reconstruct.numerics.fft import rfft
+from reconstruct.progress import Progress
+from reconstruct.schlieren.settings import SchlierenSettings
 
 from .geometry import Geometry
+from .problem import Problem, SliceResult
 
 Array = NDArray[Any]
 SAME_ANGLE_RAD = 1e-4
 WIDEST_GAP = 6
 """In mean gaps. A wider one is a missing wedge, which the views beside it cannot stand for."""
+
+
+def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> SliceResult:
+    image = back_project(problem.sinogram, problem.geometry, problem.weights.any(axis=1))
+    return SliceResult(image, problem.misfit(image), 0)
+
+
+def first_guess(problem: Problem) -> tuple[Array, float]:
+    """A start for an iterative solver, and the contrast of its stronger features."""
+    image = back_project(problem.sinogram, problem.geometry, problem.weights.any(axis=1))
+    image = ndimage.gaussian_filter(image, 1)
+    energy = np.square(image, dtype=np.float64) + 1e-30
+    return image, float(np.sqrt(np.average(energy, weights=energy)))
 
 
 def back_project(sinogram: Array, geometry: Geometry, seen: Array | None = None) -> Array:

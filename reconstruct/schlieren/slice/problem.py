@@ -1,6 +1,6 @@
 """What every slice solver is given, and what it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,14 @@ class Problem:
     noise: float | None
     """The standard deviation of a sample of weight 1, if known."""
 
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(np.mean(self.sinogram[self.weights > 0] ** 2)))
+
+    def divided_by(self, scale: float) -> "Problem":
+        noise = None if self.noise is None else self.noise / scale
+        return replace(self, sinogram=self.sinogram / np.float32(scale), noise=noise)
+
     def misfit(self, image: Array) -> float:
         residual = self.geometry.project(image) - self.sinogram
         energy = np.sum(self.weights * self.sinogram**2)
@@ -35,3 +43,9 @@ class SliceResult:
     """The weighted norm of the residual, over that of the sinogram."""
     iterations: int
     converged: bool = True
+
+
+def bounded(image: Array, positive: bool) -> Array:
+    """The nearest image that is zero at the border and, if `positive`, nowhere negative."""
+    inside = image[1:-1, 1:-1]
+    return np.pad(np.maximum(inside, 0) if positive else inside, 1)

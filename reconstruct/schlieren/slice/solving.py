@@ -1,5 +1,7 @@
 """Check a sinogram, bring it to unit scale, and hand it to the chosen solver."""
 
+from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,6 @@ from reconstruct.errors import InputError
 from reconstruct.progress import Progress, silent
 from reconstruct.schlieren.settings import SchlierenSettings
 
-from .fbp import back_project
 from .geometry import Geometry
 from .problem import Problem, SliceResult
 
@@ -45,8 +46,10 @@ def solve_slice(
 
     scaled_noise = None if noise is None else noise / scale
     problem = Problem((data / scale).astype(np.float32), trust, geometry, scaled_noise)
-    image = back_project(problem.sinogram, geometry, trust.any(axis=1))
-    return SliceResult(image * np.float32(scale), problem.misfit(image), 0)
+    # Loaded when asked for, so that back projection needs no compiler.
+    solver = import_module("." + settings.solver.replace("-", "_"), __package__)
+    solved: SliceResult = solver.solve(problem, settings, progress)
+    return replace(solved, image=solved.image * np.float32(scale))
 
 
 def _bridge_gaps(sinogram: Array, valid: Array) -> None:

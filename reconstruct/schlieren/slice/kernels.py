@@ -1,0 +1,80 @@
+"""The dual steps of the default's prior, each in one pass over a square image that wraps around.
+
+Each advances its dual by a relaxed step, and adds to `pull` its operator's adjoint of the dual
+reflected about the step's end, which is what the primal step needs.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+RELAXATION = np.float32(1.7)
+ONE, TWO, TINY = np.float32(1), np.float32(2), np.float32(1e-20)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def pull_of_steps(image: Array, weights: Array, rate: np.float32, dual: Array, pull: Array) -> None:
+    """For `sum(weights |differences|)`, with `(2, y, x)` differences down and across."""
+    size = len(image)
+    row, across = np.empty(size + 1, np.float32), np.empty(size + 1, np.float32)
+    down = np.empty(size, np.float32)
+    for y in range(size):
+        here, below = image[y], image[(y + 1) % size]
+        for x in range(size):
+            row[x] = here[x]
+        row[size] = row[0]
+        _advance(below, here, weights[0, y], rate, dual[0, y], down)
+        _advance(row[1:], here, weights[1, y], rate, dual[1, y], across[1:])
+        across[0] = across[size]
+        out, out_below = pull[y], pull[(y + 1) % size]
+        for x in range(size):
+            out[x] += across[x] - across[x + 1] - down[x]
+        for x in range(size):
+            out_below[x] += down[x]
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def pull_of_bends(
+    image: Array, weight: np.float32, rate: np.float32, dual: Array, pull: Array
+) -> None:
+    """For `weight sum(|hessian|)`. `image` comes with a wrapped margin of one pixel."""
+    size = len(pull)
+    ahead = np.empty((3, size + 2, size + 2), np.float32)
+    step = np.empty((3, size), np.float32)
+    for y in range(size):
+        above, row, below = image[y], image[y + 1], image[y + 2]
+        for x in range(size):
+            middle = row[x + 1]
+            yy = dual[0, y, x] + rate * (above[x + 1] + below[x + 1] - TWO * middle)
+            xx = dual[1, y, x] + rate * (row[x] + row[x + 2] - TWO * middle)
+            xy = dual[2, y, x] + rate * (below[x + 2] - below[x + 1] - row[x + 2] + middle)
+            shrink = min(ONE, weight / np.sqrt(yy * yy + xx * xx + TWO * xy * xy + TINY))
+            step[0, x], step[1, x], step[2, x] = shrink * yy, shrink * xx, shrink * xy
+        for part in range(3):
+            old, new, out = dual[part, y], step[part], ahead[part, y + 1]
+            for x in range(size):
+                out[x + 1] = TWO * new[x] - old[x]
+                old[x] += RELAXATION * (new[x] - old[x])
+            out[0], out[size + 1] = out[size], out[1]
+    for part in range(3):
+        for x in range(size + 2):
+            ahead[part, 0, x], ahead[part, size + 1, x] = ahead[part, size, x], ahead[part, 1, x]
+    for y in range(size):
+        for x in range(size):
+            down = ahead[0, y, x + 1] + ahead[0, y + 2, x + 1] - TWO * ahead[0, y + 1, x + 1]
+            across = ahead[1, y + 1, x] + ahead[1, y + 1, x + 2] - TWO * ahead[1, y + 1, x + 1]
+            twist = ahead[2, y + 1, x + 1] - ahead[2, y, x + 1] - ahead[2, y + 1, x]
+            pull[y, x] += down + across + TWO * (twist + ahead[2, y, x])
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _advance(
+    end: Array, start: Array, limit: Array, rate: np.float32, dual: Array, ahead: Array
+) -> None:
+    for x in range(len(dual)):
+        move = min(max(dual[x] + rate * (end[x] - start[x]), -limit[x]), limit[x]) - dual[x]
+        ahead[x] = dual[x] + TWO * move
+        dual[x] += RELAXATION * move

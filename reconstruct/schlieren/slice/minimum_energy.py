@@ -1,0 +1,43 @@
+"""The image of least norm that explains the sinogram, by LSQR (Paige and Saunders, 1982)."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from reconstruct.progress import Progress
+from reconstruct.schlieren.settings import SchlierenSettings
+
+from .problem import Problem, SliceResult
+from .tv import noise_bound
+
+Array = NDArray[Any]
+MOST_ITERATIONS = 500
+STATIONARY = 1e-6
+OUT_OF_ITERATIONS = 7
+
+
+def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> SliceResult:
+    """From zero the iterates grow in norm, so the first within the noise bound is taken."""
+    geometry, scale = problem.geometry, np.sqrt(problem.weights)
+    shape, most = (geometry.width, geometry.width), settings.iterations or MOST_ITERATIONS
+    count = itertools.count(1)
+
+    def forward(image: Array) -> Array:
+        progress(next(count), most, None)
+        return np.ravel(scale * geometry.project(image.reshape(shape)))
+
+    def adjoint(sinogram: Array) -> Array:
+        return geometry.project_adjoint(scale * sinogram.reshape(geometry.shape)).ravel()
+
+    operator = LinearOperator((scale.size, geometry.width**2), forward, adjoint, dtype=np.float32)
+    data = (scale * problem.sinogram).ravel()
+    bound = noise_bound(problem, settings.model_error or 0) / np.linalg.norm(data)
+    solution, reason, done = lsqr(operator, data, atol=STATIONARY, btol=bound, iter_lim=most)[:3]
+    image = solution.reshape(shape).astype(np.float32)
+    misfit = problem.misfit(image)
+    if geometry.measured == "deflection":  # They hardly see the mean, so least norm drops it.
+        image -= np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]]).mean()
+    return SliceResult(image, misfit, done, reason != OUT_OF_ITERATIONS)

@@ -1,0 +1,106 @@
+"""The default: reweighted total variation, beside a smooth part that keeps it from making terraces.
+
+With `image = steps + smooth`, zero at the border and nowhere negative, it minimises
+
+    sum(precision (project(image) - sinogram)^2) / (2 strength)
+        + sum(weights |differences(steps)|) + stiffness sum(|hessian(smooth)|)
+
+by relaxed, preconditioned primal-dual steps. After each round the precision is fitted to the
+residual, and the weights fall where an edge has formed, so that the edge keeps its full height.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from reconstruct.numerics.total_variation import gradient, total_variation
+from reconstruct.progress import Progress
+from reconstruct.schlieren.settings import SchlierenSettings
+
+from . import noise
+from .fbp import first_guess
+from .primal_dual import PrimalDual, Terms
+from .problem import Problem, SliceResult, bounded
+
+Array = NDArray[Any]
+MOST_ITERATIONS = 1000
+ROUND = 10
+EDGES_FROM, RIMS_FROM, FROZEN_FROM = 20, 40, 120
+"""The iterations at which reweighting starts, model error is sought, and both stop."""
+FIRST_ERROR = 0.15
+"""Over the sinogram's rms. Until edges have formed, the residual overstates the error."""
+STRENGTH = 1.8
+"""In standard deviations of the pull that noise has on a difference between two pixels."""
+EDGE = 0.1
+"""The difference, over the specimen's contrast, whose weight is a half, if the noise allows."""
+SOFT, STIFF = 2.5, 10.0
+RIM_BLUR, FULL_RIM_ERROR = 0.06, 0.15
+SETTLED, SETTLED_AT_RIMS, LEAST_CHANGE = 0.01, 0.03, 5e-4
+"""A round's relative change that ends the work: per relative error, per rim error, and at least."""
+
+
+def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> SliceResult:
+    width, most = problem.geometry.width, settings.iterations or MOST_ITERATIONS
+    if noise.is_only_noise(problem):
+        return SliceResult(np.zeros((width, width), np.float32), 1.0, 0)
+    start, contrast = first_guess(problem)
+    problem = problem.divided_by(contrast)
+    solver = PrimalDual(problem, start / contrast, settings.positive)
+
+    done, converged, error = 0, False, math.inf
+    while done < most and not converged:
+        before, model = solver.image, problem.geometry.project(solver.image)
+        last_error, error = error, noise.residual_error(problem, model - problem.sinogram)
+        improving = error < 0.95 * last_error
+        if done <= FROZEN_FROM or improving:
+            terms = _reweigh(problem, settings, solver.parts, model, done)
+        count = min(ROUND, most - done)
+        solver.advance(count, terms)
+        done += count
+        change = np.linalg.norm(solver.image - before) / max(np.linalg.norm(before), 1.0)
+        tolerance = max(SETTLED * error, SETTLED_AT_RIMS * terms.rim_error) / problem.rms
+        settled = not improving and change < max(tolerance, LEAST_CHANGE)
+        converged = done > RIMS_FROM + ROUND and bool(settled or change < 1e-5)
+        progress(done, most, error / problem.rms)
+
+    image = _pixel_means(solver.image, terms.rim_error / problem.rms)
+    image = bounded(image, settings.positive)
+    return SliceResult(image * np.float32(contrast), problem.misfit(image), done, converged)
+
+
+def _reweigh(
+    problem: Problem, settings: SchlierenSettings, parts: Array, model: Array, done: int
+) -> Terms:
+    error, rim_error = noise.residual_error(problem, model - problem.sinogram), 0.0
+    if done < EDGES_FROM:
+        error = min(error, max(FIRST_ERROR * problem.rms, noise.white_noise(problem)))
+    if done < RIMS_FROM:
+        precision = noise.even_precision(problem, error)
+    else:
+        precision, rim_error = noise.fitted_precision(problem, model, settings.model_error)
+
+    # The error of one pixel, given the rest, from the samples that see the specimen.
+    signal = (model**2 + 1e-6 * problem.rms**2) * (problem.weights > 0)
+    views = np.count_nonzero(problem.weights) / problem.geometry.width
+    pixel_error = 1 / math.sqrt(views * np.average(precision, weights=signal))
+    variance = settings.smoothing * STRENGTH / pixel_error / np.maximum(precision, 1e-20)
+    if done < EDGES_FROM:
+        return Terms(variance, np.ones((2, *parts[0].shape), np.float32), SOFT, pixel_error)
+
+    edge = min(max(EDGE, 0.4 * pixel_error), max(3 * pixel_error, 1e-3))
+    weights = 1 / (1 + (gradient(parts[0], periodic=True) / np.float32(edge)) ** 2)
+    # A smooth part that explains little is only noise and halo, and is stiffened until it is flat.
+    stepped, smooth = map(total_variation, parts)
+    stiffness = np.interp(smooth / max(stepped + smooth, 1e-30), (0.1, 0.25), (STIFF, SOFT))
+    return Terms(variance, weights, float(stiffness), pixel_error, rim_error)
+
+
+def _pixel_means(image: Array, rim_error: float) -> Array:
+    """Error at the rims betrays edges that cut through pixels, which the prior makes too sharp."""
+    side = RIM_BLUR * min(rim_error / FULL_RIM_ERROR, 1) ** 2
+    for axis in (0, 1):
+        image = ndimage.correlate1d(image, [side, 1 - 2 * side, side], axis)
+    return image

@@ -1,0 +1,95 @@
+"""The constrained TV-l2 of Gonzalez et al. (2014), by their adaptive Chambolle-Pock algorithm.
+
+It finds the image of least total variation, zero at the border and nowhere negative, whose
+sinogram lies within the noise bound of the measured one.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from reconstruct.numerics.total_variation import (
+    GRADIENT_NORM_SQUARED,
+    gradient,
+    gradient_adjoint,
+    project_to_balls,
+)
+from reconstruct.progress import Progress
+from reconstruct.schlieren.settings import SchlierenSettings
+
+from .fbp import first_guess
+from .geometry import Geometry
+from .noise import white_noise
+from .polar import TOLERANCE
+from .problem import Problem, SliceResult, bounded
+
+MOST_ITERATIONS = 10_000
+THRESHOLD = 1e-5
+PAPER_MODEL_ERROR = 10 ** (-10 / 20)
+BALANCE = 12.0
+"""The paper's c, of 1000 for a contrast of 0.012, for a contrast of 1."""
+FIRST_ADAPTIVITY, DECAY, IMBALANCE = 0.5, 0.95, 1.5
+"""Its rho, beta and Gamma."""
+
+
+def noise_bound(problem: Problem, model_error: float) -> float:
+    """The norm of the observation's noise, the model's error and the NUFFT's error together."""
+    samples = np.count_nonzero(problem.weights)
+    observation = white_noise(problem) * math.sqrt(samples + 2 * math.sqrt(samples))
+    norm = math.sqrt(np.sum(problem.weights * problem.sinogram**2))
+    return math.hypot(observation, model_error * norm, TOLERANCE / 10 * norm)
+
+
+def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> SliceResult:
+    start, contrast = first_guess(problem)
+    problem, most = problem.divided_by(contrast), settings.iterations or MOST_ITERATIONS
+    geometry = problem.geometry
+    # The operator is given the gradient's norm, so that one dual step suits both.
+    gain = math.sqrt(GRADIENT_NORM_SQUARED) / _norm(geometry)
+    scale = gain * np.sqrt(problem.weights)
+    data = scale * problem.sinogram
+    model_error = PAPER_MODEL_ERROR if settings.model_error is None else settings.model_error
+    bound = gain * noise_bound(problem, model_error)
+    if np.linalg.norm(data) <= bound:
+        return SliceResult(np.zeros_like(start), 1.0, 0)
+
+    image = start / np.float32(contrast)
+    slopes, model = gradient(image), scale * geometry.project(image)
+    slopes_ahead, model_ahead = slopes, model
+    slopes_dual, data_dual = np.zeros_like(slopes), np.zeros_like(data)
+    primal_step = dual_step = 0.9 / math.sqrt(2 * GRADIENT_NORM_SQUARED)
+    adaptivity, done, converged = FIRST_ADAPTIVITY, 0, False
+    while done < most and not converged:
+        old_image, old_slopes, old_model = image, slopes, model
+        old_slopes_dual, old_data_dual = slopes_dual, data_dual
+        slopes_dual = project_to_balls(slopes_dual + dual_step * slopes_ahead, 1.0)
+        data_dual = data_dual + dual_step * (model_ahead - data)
+        data_dual *= max(1 - dual_step * bound / max(float(np.linalg.norm(data_dual)), 1e-30), 0)
+        pull = gradient_adjoint(slopes_dual) + geometry.project_adjoint(scale * data_dual)
+        image = bounded(image - primal_step * pull, settings.positive)
+        slopes, model = gradient(image), scale * geometry.project(image)
+
+        primal = np.abs(old_image - image).sum() / primal_step
+        dual = np.abs((old_slopes_dual - slopes_dual) / dual_step + slopes_ahead - slopes).sum()
+        dual += np.abs((old_data_dual - data_dual) / dual_step + model_ahead - model).sum()
+        # As the paper's section 7.4 has it: its algorithm box swaps the two cases.
+        if not dual / IMBALANCE <= primal / BALANCE <= dual * IMBALANCE:
+            factor = 1 / (1 - adaptivity) if primal > BALANCE * dual else 1 - adaptivity
+            primal_step, dual_step = primal_step * factor, dual_step / factor
+            adaptivity *= DECAY
+        slopes_ahead, model_ahead = 2 * slopes - old_slopes, 2 * model - old_model
+
+        done += 1
+        converged = bool(np.linalg.norm(image - old_image) < THRESHOLD * np.linalg.norm(image))
+        progress(done, most, float(np.linalg.norm(model - data) / np.linalg.norm(data)))
+    return SliceResult(image * np.float32(contrast), problem.misfit(image), done, converged)
+
+
+@lru_cache(maxsize=2)
+def _norm(geometry: Geometry) -> float:
+    """By the power method."""
+    image = np.random.default_rng(0).normal(size=(geometry.width, geometry.width))
+    for _ in range(20):
+        image = geometry.project_adjoint(geometry.project(image / np.linalg.norm(image)))
+    return math.sqrt(np.linalg.norm(image))
