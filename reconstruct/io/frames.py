@@ -65,10 +65,10 @@ def _files(path: Path) -> list[Path]:
     ]
     if not images:
         raise InputError(f"{path} is neither a run folder nor a folder of images")
-    return sorted(images, key=_natural_key)
+    return sorted(images, key=natural_key)
 
 
-def _natural_key(file: Path) -> list[str | int]:
+def natural_key(file: Path) -> list[str | int]:
     parts = re.split(r"(\d+)", file.name.casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
