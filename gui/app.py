@@ -1,0 +1,63 @@
+"""Starting and ending the dashboard."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+from PySide6.QtCore import QtMsgType, qInstallMessageHandler
+from PySide6.QtWidgets import QApplication
+
+from gui.display import cannot_open
+from gui.preferences import Preferences
+from gui.responsiveness import Responsiveness
+from gui.theme import apply_theme
+from gui.window import Dashboard
+
+
+def application() -> QApplication:
+    """The themed application, made if there is none yet."""
+    existing = QApplication.instance()
+    made = existing if isinstance(existing, QApplication) else _new_application()
+    apply_theme(made)
+    return made
+
+
+def launch(run: Path | None = None, rig: Path | None = None) -> None:
+    """Show the dashboard until it is closed, and return once the rig is safe.
+
+    Raises:
+        KeyboardInterrupt: it was closed by Ctrl-C.
+    """
+    app, responsiveness = application(), Responsiveness()
+    window = Dashboard(Preferences(), run, rig)
+    signals: list[int] = []
+
+    def end(number: int, frame: object) -> None:
+        signals.append(number)
+        window.workspace.session.relay.post(window.close_now)
+
+    before = {number: signal.signal(number, end) for number in (signal.SIGINT, signal.SIGTERM)}
+    window.show()
+    try:
+        app.exec()
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        window.close_now()
+        window.workspace.join()
+        responsiveness.end()
+    if signals:
+        raise KeyboardInterrupt
+
+
+def _new_application() -> QApplication:
+    def end_clearly(kind: QtMsgType, context: object, message: str) -> None:
+        if kind == QtMsgType.QtFatalMsg:  # Qt aborts on return, so nothing can be raised.
+            print(f"phaserig: error: {cannot_open()}", file=sys.stderr, flush=True)
+            os._exit(1)
+
+    qInstallMessageHandler(end_clearly)
+    made = QApplication(["phaserig"])
+    qInstallMessageHandler(None)
+    return made

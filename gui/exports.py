@@ -1,0 +1,65 @@
+"""Saving what is on show."""
+
+from pathlib import Path
+
+from PySide6.QtWidgets import QFileDialog, QWidget
+
+from gui.panels.measure import MeasurePanel
+from gui.views.result import ResultView
+from gui.work.measuring import export, measure
+from gui.workspace import Workspace
+from reconstruct.errors import InputError
+
+FORMS = {
+    "map": {".tif": "TIFF", ".npy": "NumPy array", ".zarr": "OME-Zarr"},
+    "figure": {".png": "PNG picture"},
+    "profile": {".csv": "CSV table"},
+}
+
+
+class Exports:
+    def __init__(self, workspace: Workspace, result: ResultView, measuring: MeasurePanel) -> None:
+        self._workspace, self._result, self._measuring = workspace, result, measuring
+
+    def ask(self, parent: QWidget, kind: str) -> None:
+        """Ask where to save a `map`, a `figure` or a `profile`."""
+        shown, preferences = self._result.shown, self._workspace.preferences
+        if shown is None:
+            return
+        filters = {f"{name} (*{suffix})": suffix for suffix, name in FORMS[kind].items()}
+        unit = shown.scale.unit.translate(
+            str.maketrans({"/": " per ", "µ": "u", "²": "2", "³": "3"})
+        )
+        name = "-".join(f"{self._result.layer.currentText()} {kind} {unit}".lower().split())
+        start = Path(preferences.get("exports", ""), name + next(iter(FORMS[kind])))
+        text, chosen = QFileDialog.getSaveFileName(
+            parent, f"Export the {kind}", str(start), ";;".join(filters)
+        )
+        if not text:
+            return
+        path = Path(text)
+        preferences.put("exports", str(path.parent))
+        if path.suffix.lower().replace(".tiff", ".tif") in FORMS[kind]:
+            self.save(kind, path, replace=True)  # The dialog has asked.
+        else:
+            suffix = filters.get(chosen, start.suffix)
+            self.save(kind, path.with_name(path.name + suffix))
+
+    def save(self, kind: str, path: Path, *, replace: bool = False) -> None:
+        shown, line = self._result.shown, self._measuring.line_px()
+        source, session = self._workspace.archive.source, self._workspace.session
+        if shown is None:
+            return
+
+        def work() -> None:
+            if path.exists() and source and source.holds(path):
+                raise InputError(f"{path} is part of the raw data, which is never replaced")
+            if path.exists() and not replace:
+                raise InputError(f"{path} exists: choose another name")
+            if kind == "profile":
+                measure(shown, line, None).profile.save(path)
+            else:
+                export(shown, path)
+
+        told = f"Exported the {kind} to {path}, as {shown.label[0].lower()}{shown.label[1:]}."
+        session.file_lane.submit(work, lambda _: session.said.emit(told))

@@ -1,0 +1,65 @@
+"""Errors and warnings, kept in view."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QPlainTextEdit, QWidget
+
+from gui.widgets import STRETCH, Text, button, column, framed, row
+from gui.wording import counted, with_fields
+from gui.workspace import Workspace
+
+WARNING_LINES = 2
+MOST_COMPLAINTS = 20
+
+
+class Notices(QWidget):
+    """An error stays until it is dismissed or new work begins; warnings stay with their result."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._session = session = workspace.session
+        self._complaints: dict[str, None] = {}
+        self.error, self._count = Text(wrap=True), Text(look="warning")
+        self.error.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.warnings = QPlainTextEdit(readOnly=True)
+        self.warnings.document().setDocumentMargin(0)
+        self.warnings.setFixedHeight(WARNING_LINES * self.warnings.fontMetrics().lineSpacing() + 3)
+        dismiss = button("Dismiss", lambda: self._show_error(""))
+        line = row(Text("Error", "error"), self.error, dismiss, margins=(10, 5), spacing=12)
+        line.setStretch(1, 1)
+        self._error_strip = framed(line, "error")
+        listed = row(column(self._count, STRETCH), self.warnings, margins=(10, 4), spacing=12)
+        self._warning_strip = framed(listed, "warning")
+        self.setLayout(column(self._error_strip, self._warning_strip, spacing=2))
+        session.failed.connect(self._show_error)
+        session.complained.connect(self._complain)
+        session.began.connect(self._begin)
+        session.solution_changed.connect(self._show_warnings)
+        session.changed.connect(self._show_warnings)
+        self._begin()
+
+    def _begin(self) -> None:
+        self._complaints.clear()
+        self._show_error("")
+        self._warning_strip.hide()
+        self._show_warnings()
+
+    def _show_error(self, text: str) -> None:
+        self.error.setText(text)
+        self._error_strip.setVisible(bool(text))
+
+    def _complain(self, text: str) -> None:
+        self._complaints = dict.fromkeys([*self._complaints, text][-MOST_COMPLAINTS:])
+        self._show_warnings()
+
+    def _show_warnings(self) -> None:
+        solution, activity = self._session.solution, self._session.activity
+        # A preview of a run's first frames would warn of what the later ones will mend.
+        telling = solution and (solution.final or not self._session.running)
+        lines = [*(solution.result.warnings if solution and telling else ()), *self._complaints]
+        text = "\n".join(map(with_fields, lines))
+        if text != self.warnings.toPlainText():
+            self.warnings.setPlainText(text)
+        self._count.setText(counted(len(lines), "warning"))
+        # Once shown it stays while a live view runs, so that the images do not jump.
+        if lines or not (activity and activity.kind.is_live):
+            self._warning_strip.setVisible(bool(lines))

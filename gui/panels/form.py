@@ -1,0 +1,194 @@
+"""A form made from a settings model."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtWidgets import QBoxLayout, QFileDialog, QGridLayout, QLineEdit, QToolButton, QWidget
+
+from acquire.recipe import REFERENCE_FILES
+from gui.widgets import Choice, Text, button, column, explain, framed, heading, restyle, row
+from gui.wording import label, name_and_unit, value_text
+from reconstruct.errors import flag
+from reconstruct.settings import Group, Settings
+from reconstruct.techniques import TECHNIQUES
+
+LABEL_WIDTH = 138
+HEADINGS: dict[Group, str] = {
+    "frames": "Frames",
+    "acquire": "Acquisition",
+    "solve": "Reconstruction",
+    "optics": "Optics",
+    "camera": "Camera",
+}
+
+
+class TechniqueChoice(Choice):
+    def __init__(self) -> None:
+        super().__init__()
+        for name in TECHNIQUES:
+            self.addItem(name_and_unit(name)[0], name)
+
+    @property
+    def technique(self) -> str:
+        return self.currentData()
+
+    def choose(self, technique: str) -> None:
+        self.setCurrentIndex(self.findData(technique))
+
+
+class Field(QWidget):
+    """A label, an editor, and room for an error. Left empty, it shows what will be used."""
+
+    changed = Signal()
+
+    def __init__(self, key: str, about: str, words: list[str] | None = None) -> None:
+        super().__init__()
+        self.editor = Choice(["", *words]) if words else QLineEdit()
+        self.error, name = Text(look="error", wrap=True), Text(label(key), wrap=True)
+        name.setFixedWidth(LABEL_WIDTH)
+        self.editor.setAccessibleName(label(key))
+        explain(self, f"{about} ({flag(key)})")
+        if isinstance(self.editor, Choice):
+            self.editor.currentIndexChanged.connect(self.changed)
+        else:
+            self.editor.textChanged.connect(self.changed)
+        self._line = row(name, self.editor)
+        self._line.setStretch(1, 1)
+        self.setLayout(column(self._line, self.error, spacing=2))
+        self.error.hide()
+
+    @property
+    def text(self) -> str:
+        if isinstance(self.editor, Choice):
+            return self.editor.currentText() if self.editor.currentIndex() else ""
+        return self.editor.text().strip()
+
+    def fill(self, text: str) -> None:
+        if isinstance(self.editor, Choice):
+            if text and self.editor.findText(text) < 0:  # It is refused in place, like a typed one.
+                self.editor.addItem(text)
+            self.editor.setCurrentIndex(self.editor.findText(text) if text else 0)
+        else:
+            self.editor.setText(text)
+            self.editor.setCursorPosition(0)
+
+    def hint(self, value: object) -> None:
+        text = value_text(round(value, 9) if isinstance(value, float) else value)
+        if isinstance(self.editor, Choice):
+            self.editor.setItemText(0, f"{text} (default)" if text else "not set")
+        else:
+            self.editor.setPlaceholderText(text or "not set")
+
+    def blame(self, message: str) -> None:
+        self.error.say(message)
+        restyle(self.editor, "wrong", bool(message))
+
+    def offer_files(self) -> None:
+        def browse() -> None:
+            if path := QFileDialog.getOpenFileName(self, "Choose a file")[0]:
+                self.fill(path)
+
+        self._line.addWidget(button("…", browse, "Choose a file.", "small"))
+
+
+class SettingsForm(QWidget):
+    """The settings of `groups`, with the advanced ones folded away."""
+
+    changed = Signal()
+
+    def __init__(self, *groups: Group) -> None:
+        super().__init__()
+        self._groups = groups
+        self._model: type[Settings] | None = None
+        self.fields: dict[str, Field] = {}
+        self._fold = QToolButton(text="Advanced", checkable=True)
+        self._fold.setProperty("look", "fold")
+        self._fold.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self._fold.toggled.connect(self._unfold)
+        self._plain, self._advanced = framed(QGridLayout()), framed(QGridLayout())
+        self._layout = column(self._plain, self._fold, self._advanced)
+        self.setLayout(self._layout)
+
+    def build(self, model: type[Settings]) -> None:
+        if model is self._model:
+            return
+        self._model, self.fields = model, {}
+        plain, advanced = self._part(model, advanced=False), self._part(model, advanced=True)
+        for old, new in ((self._plain, plain), (self._advanced, advanced)):
+            self._layout.replaceWidget(old, new)
+            old.hide()
+            old.deleteLater()
+        self._plain, self._advanced = plain, advanced
+        self._unfold(self._fold.isChecked())
+        self.hint({})
+
+    def texts(self) -> dict[str, str]:
+        return {key: field.text for key, field in self.fields.items() if field.text}
+
+    def fill(self, texts: Mapping[str, Any]) -> None:
+        with QSignalBlocker(self):
+            for key, field in self.fields.items():
+                field.fill(texts.get(key, ""))
+                field.blame("")
+        self._reveal(self.texts())
+
+    def hint(self, known: Mapping[str, Any]) -> None:
+        """Show in each empty field what the rig or the run knows, or else the default."""
+        assert self._model
+        defaults = {key: about.default for key, about in self._model.model_fields.items()}
+        for key, field in self.fields.items():
+            field.hint(known.get(key, defaults.get(key)))
+
+    def blame(self, messages: Mapping[str, str]) -> None:
+        for key, field in self.fields.items():
+            field.blame(messages.get(key, ""))
+        self._reveal(messages)
+
+    def _reveal(self, keys: Mapping[str, str]) -> None:
+        if any(self._advanced.isAncestorOf(self.fields[key]) for key in keys if key in self.fields):
+            self._fold.setChecked(True)
+
+    def _unfold(self, shown: bool) -> None:
+        self._fold.setArrowType(Qt.ArrowType.DownArrow if shown else Qt.ArrowType.RightArrow)
+        self._advanced.setVisible(shown)
+
+    def _part(self, model: type[Settings], *, advanced: bool) -> Any:
+        layout = column(spacing=4)
+        for group in self._groups:
+            keys = [key for key in model.names(group) if model.tags(key)["advanced"] == advanced]
+            keys.sort(key=lambda key: key in Settings.model_fields and group != "optics")
+            if keys:
+                layout.addWidget(heading(HEADINGS[group]))
+            for key in keys:
+                layout.addWidget(self._add(key, _field(model, key)))
+        if not advanced:
+            layout.addWidget(heading("Reference files"))
+            for key, about in REFERENCE_FILES.items():
+                layout.addWidget(self._add(key, Field(key, about)))
+                self.fields[key].offer_files()
+        return framed(layout)
+
+    def _add(self, key: str, field: Field) -> Field:
+        self.fields[key] = field
+        field.changed.connect(self.changed)
+        return field
+
+
+def labelled(name: str, *editors: QWidget) -> QBoxLayout:
+    text = Text(name)
+    text.setFixedWidth(LABEL_WIDTH // 2)
+    line = row(text, *editors)
+    line.setStretch(1, 1)
+    return line
+
+
+def _field(model: type[Settings], key: str) -> Field:
+    about, words = model.model_fields[key], model.choices(key)
+    text = about.description or ""
+    if about.annotation is bool:
+        return Field(key, text, ["yes", "no"])
+    takes_number = bool({int, float} & set(get_args(about.annotation)))
+    if words and not (takes_number or model.takes_list(key)):
+        return Field(key, text, words)
+    return Field(key, f"{text} A list is 1, 2, 3 or a file." if model.takes_list(key) else text)

@@ -1,0 +1,153 @@
+"""The Measure tab: a line's profile, and a region's statistics and dry mass."""
+
+from functools import partial
+from typing import Any
+
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, QRectF
+from PySide6.QtGui import QHideEvent, QShowEvent
+from PySide6.QtWidgets import QWidget
+
+from gui import theme
+from gui.views.result import ResultView
+from gui.widgets import (
+    STRETCH,
+    Choice,
+    Facts,
+    Number,
+    Text,
+    column,
+    explain,
+    framed,
+    name_axes,
+    plot,
+    row,
+)
+from gui.wording import amount, in_thousands
+from gui.work.measuring import Measured, Point, Region, measure
+from gui.workspace import Workspace
+from reconstruct.quantities import INCREMENT_UM3_PER_PG
+
+MASS_UNITS = ("pg", "ng", "µg", "mg")
+WHOLE, RECTANGLE, ELLIPSE = "Whole map", "Rectangle", "Ellipse"
+
+
+class MeasurePanel(QWidget):
+    """The line and the region lie on the result while this tab is open."""
+
+    def __init__(self, workspace: Workspace, result: ResultView) -> None:
+        super().__init__()
+        self._workspace, self._result = workspace, result
+        self.measured: Measured | None = None
+        self._placed_in = QRectF()
+        self.shape = Choice([WHOLE, RECTANGLE, ELLIPSE], letters=9)
+        self.increment = Number(f"{INCREMENT_UM3_PER_PG:g}", width=52)
+        explain(self.increment, "The refractive increment, which turns optical path into dry mass.")
+        self.values, self.sizes, self.chart = Facts(170), Facts(210), plot()
+        self.curve = self.chart.plot(pen=pg.mkPen(theme.AMBER), connect="finite", antialias=True)
+        self.line = pg.LineSegmentROI([(0, 0), (1, 0)], **_pens(theme.AMBER))
+        self.region = pg.RectROI((0, 0), (1, 1), rotatable=False, **_pens(theme.TEXT))
+        self.ellipse = pg.EllipseROI((0, 0), (1, 1), rotatable=False, **_pens(theme.TEXT))
+        for handle in self.ellipse.getHandles():
+            self.ellipse.removeHandle(handle)
+        self.ellipse.addScaleHandle((1, 0.5), (0, 0.5))
+        self.ellipse.addScaleHandle((0.5, 1), (0.5, 0))
+        for tool in (self.line, self.region, self.ellipse):
+            result.view.box.addItem(tool, ignoreBounds=True)
+            tool.sigRegionChanged.connect(self._measure)
+        choices = row(
+            Text("Region"), self.shape, STRETCH, Text("Increment (µm³/pg)"), self.increment
+        )
+        tables = row(column(self.values, STRETCH), column(self.sizes, STRETCH), spacing=22)
+        figures = framed(column(choices, tables))
+        figures.setFixedWidth(420)
+        self._tools = framed(row(figures, self.chart, spacing=16))
+        self._empty = Text("Once there is a result, drag the line and a region over it.", "muted")
+        self.setLayout(column(self._empty, self._tools, margins=(12, 6)))
+        self.shape.currentIndexChanged.connect(self._measure)
+        self.increment.editingFinished.connect(self._set_increment)
+        result.shown_changed.connect(self._measure)
+        result.view.reshaped.connect(self._place)
+        self._measure()
+
+    def showEvent(self, event: QShowEvent) -> None:  # noqa: N802
+        self._measure()
+
+    def hideEvent(self, event: QHideEvent) -> None:  # noqa: N802
+        self._show_tools()
+
+    def line_px(self) -> tuple[Point, Point]:
+        start, end = (self._point(self.line.mapToParent(one)) for one in self.line.listPoints())
+        return start, end
+
+    def _point(self, place: QPointF) -> Point:
+        inside = place - self._result.view.bounds.topLeft()
+        return inside.y(), inside.x()
+
+    def _place(self) -> None:
+        bounds = self._result.view.bounds
+        if bounds == self._placed_in:
+            return
+        self._placed_in, middle, width = bounds, bounds.center(), bounds.width()
+        self.line.setPos(0, 0)
+        for handle, side in zip(self.line.getHandles(), (-0.4, 0.4), strict=True):
+            place = QPointF(middle.x() + side * width, int(middle.y()) + 0.5)
+            self.line.movePoint(handle, place, coords="parent")
+        for tool in (self.region, self.ellipse):
+            tool.setSize((width / 3, bounds.height() / 3))
+            tool.setPos(middle.x() - width / 6, middle.y() - bounds.height() / 6)
+
+    def _set_increment(self) -> None:
+        if increment := self.increment.value(above=0):
+            self._result.set_increment(increment)
+
+    def _show_tools(self) -> None:
+        self.line.setVisible(self.isVisible())
+        self.region.setVisible(self.isVisible() and self.shape.currentText() == RECTANGLE)
+        self.ellipse.setVisible(self.isVisible() and self.shape.currentText() == ELLIPSE)
+
+    def _measure(self) -> None:
+        shown, shape = self._result.shown, self.shape.currentText()
+        self._empty.setVisible(shown is None)
+        self._tools.setVisible(shown is not None)
+        self._show_tools()
+        if shown is None or not self.isVisible():
+            self.measured = None
+            return
+        tool, region = self.ellipse if shape == ELLIPSE else self.region, None
+        if shape != WHOLE:
+            size = tool.size().y(), tool.size().x()
+            region = Region(self._point(tool.pos()), size, shape == ELLIPSE)
+        work = partial(measure, shown, self.line_px(), region)
+        self._workspace.session.quick_lane.submit(work, self._state, key="measure")
+
+    def _state(self, measured: Measured) -> None:
+        self.measured, found, scale = measured, measured.region, measured.shown.scale
+        self.curve.setData(measured.profile.distance, measured.profile.values)
+        name_axes(self.chart, *measured.profile.labels)
+        figures = {
+            "Mean": found.mean,
+            "Deviation": found.deviation,
+            "Lowest": found.lowest,
+            "Highest": found.highest,
+        }
+        self.values.state(
+            {name: amount(one and one * scale.factor, scale.unit) for name, one in figures.items()}
+        )
+        sizes = {"Pixels": f"{found.pixels:,}"}
+        if found.masked:
+            sizes["Masked, left out"] = f"{found.masked:,}"
+        sizes["Area"] = amount(found.area_um2, "µm²")
+        is_slice = measured.shown.result.map.ndim == 3
+        if found.dry_mass_pg is not None:
+            mass = in_thousands(found.dry_mass_pg, MASS_UNITS)
+            sizes["Dry mass, this slice" if is_slice else "Dry mass"] = mass
+        if measured.volume and measured.volume.dry_mass_pg is not None:
+            name = f"Dry mass, {len(measured.shown.result.map)} slices"
+            sizes[name] = in_thousands(measured.volume.dry_mass_pg, MASS_UNITS)
+        self.sizes.state(sizes)
+
+
+def _pens(colour: str) -> dict[str, Any]:
+    pen, bold = pg.mkPen(colour, width=1.5), pg.mkPen(colour, width=3)
+    return {"pen": pen, "hoverPen": bold, "handlePen": pen, "handleHoverPen": bold}

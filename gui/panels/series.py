@@ -1,0 +1,132 @@
+"""The Series tab: time points, positions and refocusing."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QSignalBlocker, Signal
+from PySide6.QtWidgets import QFileDialog, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
+
+from acquire.position_table import read_positions
+from acquire.series import Position, Series
+from gui.panels.form import Field
+from gui.widgets import Text, button, column, heading, row
+from gui.wording import label, value_text
+from gui.workspace import Workspace
+
+COLUMNS = tuple(Position.model_fields)
+ROLES = {"x_um": "stage_x", "y_um": "stage_y", "z_um": "focus"}
+
+
+class SeriesPanel(QWidget):
+    changed = Signal()
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self.fields: dict[str, Field] = {}
+        for key, about in Series.model_fields.items():
+            if key != "positions":
+                self.fields[key] = field = Field(key, about.description or "")
+                field.hint(about.default)
+                field.changed.connect(self.changed)
+        self.table = QTableWidget(0, len(COLUMNS))
+        self.table.setHorizontalHeaderLabels([label(key) for key in COLUMNS])
+        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.table.verticalHeader().setDefaultSectionSize(24)
+        self.table.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
+        self.table.itemChanged.connect(self.changed)
+        self._error = Text(look="error", wrap=True)
+        self.add = button("Add current position", lambda: workspace.by_hand.where(self._add_here))
+        self.go = button("Go to", self._go, "Move the stages to the selected position.")
+        self.remove = button("Remove", self._remove)
+        load = button("Load table…", self._browse, "A CSV file with x_um, y_um, z_um and name.")
+        empty = "With no positions, the run stays where the stage stands."
+        layout = column(
+            heading("Time-lapse"),
+            self.fields["repeat"],
+            self.fields["interval_s"],
+            heading("Positions"),
+            Text(empty, "muted", wrap=True),
+            self.add,
+            self.table,
+            self._error,
+            row(self.go, self.remove, load),
+            heading("Focus"),
+            self.fields["refocus_um"],
+            margins=(12, 6),
+        )
+        self.setLayout(layout)
+        self._error.hide()
+        self.table.itemSelectionChanged.connect(self._enable)
+        self._enable()
+
+    def texts(self) -> dict[str, Any]:
+        texts: dict[str, Any] = {key: one.text for key, one in self.fields.items() if one.text}
+        positions = [self._position(index) for index in range(self.table.rowCount())]
+        return texts | ({"positions": positions} if positions else {})
+
+    def fill(self, texts: Mapping[str, Any]) -> None:
+        with QSignalBlocker(self):
+            for key, field in self.fields.items():
+                field.fill(texts.get(key, ""))
+            self.table.setRowCount(0)
+            self._append(texts.get("positions", ()))
+
+    def blame(self, messages: Mapping[str, str]) -> None:
+        for key, field in self.fields.items():
+            field.blame(messages.get(key, ""))
+        self._error.say(messages.get("positions", ""))
+
+    def load_table(self, file: Path) -> None:
+        def show(positions: Iterable[Position]) -> None:
+            self.table.setRowCount(0)
+            self._append(position.model_dump() for position in positions)
+
+        self._workspace.session.file_lane.submit(lambda: read_positions(file), show)
+
+    def _position(self, index: int) -> dict[str, str]:
+        cells = {key: self.table.item(index, place) for place, key in enumerate(COLUMNS)}
+        return {key: cell.text() for key, cell in cells.items() if cell and cell.text().strip()}
+
+    def _append(self, positions: Iterable[Mapping[str, Any]]) -> None:
+        with QSignalBlocker(self):
+            for position in positions:
+                self.table.insertRow(index := self.table.rowCount())
+                for place, key in enumerate(COLUMNS):
+                    self.table.setItem(
+                        index, place, QTableWidgetItem(value_text(position.get(key)))
+                    )
+        self.changed.emit()
+
+    def _add_here(self, here: Mapping[str, float]) -> None:
+        position = {key: round(here[role], 3) + 0.0 for key, role in ROLES.items() if role in here}
+        if position:
+            self._append([position | {"name": f"P{self.table.rowCount() + 1}"}])
+        else:
+            self._error.say("This rig has no stage or focus axis.")
+
+    def _selected(self) -> list[int]:
+        return sorted({cell.row() for cell in self.table.selectedIndexes()})
+
+    def _go(self) -> None:
+        try:
+            moves = Position.model_validate(self._position(self._selected()[0])).moves
+        except ValueError:
+            self._error.say("This position holds something other than numbers.")
+            return
+        for role, target in moves.items():
+            self._workspace.by_hand.move(role, target, relative=False)
+
+    def _remove(self) -> None:
+        for index in reversed(self._selected()):
+            self.table.removeRow(index)
+        self.changed.emit()
+
+    def _browse(self) -> None:
+        if path := QFileDialog.getOpenFileName(self, "Load positions")[0]:
+            self.load_table(Path(path))
+
+    def _enable(self) -> None:
+        self.go.setEnabled(len(self._selected()) == 1)
+        self.remove.setEnabled(bool(self._selected()))

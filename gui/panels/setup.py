@@ -1,0 +1,187 @@
+"""The Set up tab: the rig, the technique and the recipe."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from PySide6.QtCore import QSignalBlocker, QTimer
+from PySide6.QtWidgets import QCheckBox, QFileDialog, QWidget
+
+from acquire.recipe import load_recipe, save_recipe
+from acquire.toml_file import read_toml
+from gui.panels.form import SettingsForm, TechniqueChoice, labelled
+from gui.panels.series import SeriesPanel
+from gui.widgets import STRETCH, Choice, Text, button, column, explain, row, scrolling
+from gui.work.draft import Draft, blamed, texts_of
+from gui.workspace import Workspace
+from reconstruct.techniques import technique_named
+
+if TYPE_CHECKING:
+    from acquire.rig import Rig
+
+TYPING_MS = 400
+TOML = "TOML files (*.toml);;All files (*)"
+
+
+class SetupPanel(QWidget):
+    """Each technique keeps what was typed for it. The series is part of the same recipe."""
+
+    def __init__(self, workspace: Workspace, series: SeriesPanel) -> None:
+        super().__init__()
+        self._workspace, self._series = workspace, series
+        self._rig_file: Path | None = None
+        self._typed: dict[str, Mapping[str, Any]] = {}
+        self._typing = QTimer(self, singleShot=True, interval=TYPING_MS)
+        self.rig, self.technique = Choice(), TechniqueChoice()
+        self.form = SettingsForm("frames", "acquire", "solve", "optics", "camera")
+        self.real_time = QCheckBox("Simulate moves and exposures in real time")
+        self._summary = Text(look="muted", wrap=True)
+        self._shown = self.technique.technique
+        browse = button("…", self.browse_rigs, "Choose a rig file.", "small")
+        load = button("Load recipe…", self.browse_recipes, "The same file that --recipe takes.")
+        save = button("Save recipe…", self.save_recipe_as)
+        area = scrolling(
+            labelled("Technique", self.technique),
+            self._summary,
+            labelled("Rig", self.rig, browse),
+            self.real_time,
+            row(load, save, STRETCH),
+            self.form,
+        )
+        self.setLayout(column(area))
+        self._list_rigs()
+        self._show_technique()
+
+        self.rig.activated.connect(lambda _: self.use_rig(self.rig.currentData()))
+        self.technique.currentIndexChanged.connect(self._switch_technique)
+        self.real_time.toggled.connect(self.apply)
+        self._typing.timeout.connect(self.apply)
+        for edited in (self.form.changed, series.changed):
+            edited.connect(self._edited)
+        acquisition = workspace.acquisition
+        acquisition.rig_read.connect(self._show_rig)
+        acquisition.planned.connect(lambda _: self._blame({}))
+        acquisition.plan_failed.connect(lambda error: self._blame(blamed(error)))
+        workspace.by_hand.moved.connect(self._moved)
+        workspace.session.changed.connect(self._enable)
+
+    @property
+    def draft(self) -> Draft:
+        texts = self.form.texts() | self._series.texts()
+        return Draft(self._shown, texts, self._rig_file, self.real_time.isChecked())
+
+    def apply(self) -> None:
+        self._typing.stop()
+        self._workspace.acquisition.prepare(self.draft)
+
+    def use_rig(self, file: Path | None) -> None:
+        """Without a file, the technique's simulated rig."""
+        self._rig_file = file and file.absolute()
+        if self._rig_file:
+            self._workspace.acquisition.draft = self.draft
+            self._workspace.acquisition.suggest_technique(self._rig_file, self._start_with)
+        else:
+            self.apply()
+        self._list_rigs()
+
+    def open_toml(self, file: Path) -> None:
+        def use(is_rig: bool) -> None:
+            (self.use_rig if is_rig else self.load_recipe)(file)
+
+        lane = self._workspace.session.file_lane
+        lane.submit(lambda: isinstance(read_toml(file).get("camera"), dict), use)
+
+    def load_recipe(self, file: Path) -> None:
+        def read() -> tuple[str, Mapping[str, Any]]:
+            recipe = load_recipe(file, None if "technique" in read_toml(file) else technique)
+            return recipe.technique, texts_of(recipe)
+
+        def show(loaded: tuple[str, Mapping[str, Any]]) -> None:
+            self._typed[self._shown] = self.form.texts()
+            self._typed[loaded[0]] = loaded[1]
+            with QSignalBlocker(self.technique):
+                self.technique.choose(loaded[0])
+            self._show_technique()
+            self._series.fill(loaded[1])
+            self._workspace.preferences.remember("recipes", file)
+            self._workspace.session.said.emit(f"Loaded {file}")
+            self.apply()
+
+        technique = self._shown
+        self._workspace.session.file_lane.submit(read, show)
+
+    def save_recipe(self, file: Path) -> None:
+        draft, session = self.draft, self._workspace.session
+
+        def write() -> None:
+            from gui.work.connection import rig_of
+
+            recipe = draft.recipe(rig_of(draft).known_settings(draft.technique))
+            save_recipe(recipe, file)
+
+        def saved(_: None) -> None:
+            self._workspace.preferences.remember("recipes", file)
+            session.said.emit(f"Saved {file}")
+
+        session.file_lane.submit(write, saved)
+
+    def browse_rigs(self) -> None:
+        if path := QFileDialog.getOpenFileName(self, "Choose a rig", "", TOML)[0]:
+            self.use_rig(Path(path))
+
+    def browse_recipes(self) -> None:
+        if path := QFileDialog.getOpenFileName(self, "Load a recipe", "", TOML)[0]:
+            self.load_recipe(Path(path))
+
+    def save_recipe_as(self) -> None:
+        if path := QFileDialog.getSaveFileName(self, "Save the recipe", "recipe.toml", TOML)[0]:
+            self.save_recipe(Path(path))
+
+    def _edited(self) -> None:
+        self._workspace.acquisition.draft = self.draft  # Acquire may come before the pause.
+        self._typing.start()
+
+    def _moved(self) -> None:
+        if self._workspace.session.activity is None:
+            self._typing.start()
+
+    def _start_with(self, technique: str) -> None:
+        if technique == self._shown:
+            self.apply()
+        self.technique.choose(technique)
+
+    def _switch_technique(self) -> None:
+        self._typed[self._shown] = self.form.texts()
+        self._show_technique()
+        self.apply()
+
+    def _show_technique(self) -> None:
+        self._shown = self.technique.technique
+        chosen = technique_named(self._shown)
+        self._summary.setText(chosen.summary)
+        self.form.build(chosen.settings)
+        self.form.fill(self._typed.get(self._shown, {}))
+
+    def _list_rigs(self) -> None:
+        self.rig.clear()
+        self.rig.addItem("Simulated", None)
+        files = dict.fromkeys([self._rig_file, *self._workspace.preferences.recent("rigs")])
+        for file in filter(None, files):
+            self.rig.addItem(f"{file.name} in {file.parent.name}", file)
+        self.rig.setCurrentIndex(bool(self._rig_file))
+        explain(self.rig, str(self._rig_file or "Each technique has a simulated rig of its own."))
+
+    def _show_rig(self, draft: Draft, rig: "Rig") -> None:
+        if (draft.technique, draft.rig_file) == (self._shown, self._rig_file):
+            self.form.hint(rig.known_settings(draft.technique))
+            self.real_time.setVisible(rig.simulated)
+            if draft.rig_file:
+                self._workspace.preferences.remember("rigs", draft.rig_file)
+
+    def _blame(self, messages: Mapping[str, str]) -> None:
+        self.form.blame(messages)
+        self._series.blame(messages)
+
+    def _enable(self) -> None:
+        for panel in (self, self._series):
+            panel.setEnabled(not self._workspace.session.running)

@@ -1,0 +1,39 @@
+"""What is remembered between sessions."""
+
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QSettings
+
+MOST_RECENT = 8
+
+
+class Preferences:
+    """Kept in an INI file: the user's own, unless `file` names another."""
+
+    def __init__(self, file: Path | None = None) -> None:
+        ini = QSettings.Format.IniFormat
+        self._store = (
+            QSettings(str(file), ini)
+            if file
+            else QSettings(ini, QSettings.Scope.UserScope, "phaserig", "dashboard")
+        )
+
+    def get(self, key: str, default: Any) -> Any:
+        """The default also stands in for a value of another type, as in a damaged file."""
+        value = self._store.value(key)
+        return value if isinstance(value, type(default)) else default
+
+    def put(self, key: str, value: Any) -> None:
+        self._store.setValue(key, value)
+
+    def recent(self, kind: str) -> list[Path]:
+        """Newest first."""
+        return [Path(line) for line in self.get(f"recent/{kind}", "").split("\n") if line]
+
+    def remember(self, kind: str, path: Path) -> None:
+        paths = dict.fromkeys([path.absolute(), *self.recent(kind)])
+        self.put(f"recent/{kind}", "\n".join(map(str, list(paths)[:MOST_RECENT])))
+
+    def flush(self) -> None:
+        self._store.sync()

@@ -1,0 +1,150 @@
+"""The run's buttons along the top, and its progress along the bottom."""
+
+from typing import TYPE_CHECKING
+
+from PySide6.QtWidgets import QFrame, QProgressBar, QPushButton, QStatusBar
+
+from gui.widgets import OneLine, Text, button, explain, restyle, row
+from gui.wording import duration
+from gui.work.activity import Activity, Kind
+from gui.work.by_hand import Readings
+from gui.workspace import Workspace
+
+if TYPE_CHECKING:
+    from acquire.rig import Rig
+
+
+class RunBar(QFrame):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace, acquisition = workspace, workspace.acquisition
+        self._jogging = False
+        self.badge, self.rig_name = Text("CONNECTING", "unknown"), OneLine(look="title")
+        self.live = {
+            Kind.LIVE_CAMERA: self._live("Live camera", "Watch the raw frames. (F3)", "F3"),
+            Kind.LIVE_PHASE: self._live("Live phase", "Repeat the acquisition unsaved. (F4)", "F4"),
+        }
+        self.acquire = button(
+            "Acquire", acquisition.acquire, "Take and save a run. (F5)", "primary"
+        )
+        self.pause = button("Pause", self._pause, "Hold after this frame, in the dark. (F6)")
+        self.stop = button("Stop", self._stop, "Halt everything. Frames are kept. (Esc)", "stop")
+        for one, key in ((self.acquire, "F5"), (self.pause, "F6"), (self.stop, "Esc")):
+            one.setShortcut(key)
+        buttons = (*self.live.values(), self.acquire, self.pause, self.stop)
+        for one in buttons:
+            one.setMinimumSize(110 if one is self.acquire else 84, 30)
+        layout = row(self.badge, self.rig_name, *buttons, margins=(12, 6), spacing=8)
+        layout.insertSpacing(4, 16)
+        self.setLayout(layout)
+        self.setProperty("look", "bar")
+        workspace.session.changed.connect(self._enable)
+        workspace.by_hand.attached.connect(self._show_rig)
+        workspace.by_hand.read.connect(self._note_moves)
+        acquisition.plan_failed.connect(self._note_failure)
+        self._enable()
+
+    def _live(self, text: str, tip: str, key: str) -> QPushButton:
+        made = button(text, lambda: self._toggle(made), tip)
+        made.setCheckable(True)
+        made.setShortcut(key)
+        return made
+
+    def _toggle(self, pressed: QPushButton) -> None:
+        if not pressed.isChecked():
+            self._workspace.session.stop()
+        elif pressed is self.live[Kind.LIVE_PHASE]:
+            self._workspace.acquisition.live_phase()
+        else:
+            self._workspace.acquisition.live_camera()
+
+    def _pause(self) -> None:
+        if activity := self._workspace.session.activity:
+            self._workspace.session.set_paused(not activity.control.pausing)
+
+    def _stop(self) -> None:
+        if not self._workspace.session.taking_frames:  # A run halts the axes itself.
+            self._workspace.by_hand.halt()
+        self._workspace.session.stop()
+
+    def _enable(self) -> None:
+        session = self._workspace.session
+        activity = session.activity
+        going = activity if activity and not activity.control.stopping else None
+        for kind, one in self.live.items():
+            one.setChecked(going is not None and going.kind is kind)
+            one.setEnabled(not session.running)
+        self.acquire.setEnabled(not session.running)
+        self.pause.setEnabled(going is not None and going.takes_frames)
+        text = "Resume" if going and going.takes_frames and going.control.pausing else "Pause"
+        if text != self.pause.text():
+            self.pause.setText(text)
+            self.pause.setShortcut("F6")  # A new text clears it.
+        self.stop.setEnabled(going is not None or self._jogging)
+
+    def _note_moves(self, readings: Readings) -> None:
+        self._jogging = bool(readings.moving)
+        self._enable()
+
+    def _note_failure(self, error: Exception) -> None:
+        if self._workspace.by_hand.instrument is None:
+            self._show_badge("NOT CONNECTED", "unknown", "")
+
+    def _show_rig(self, rig: "Rig | None") -> None:
+        if rig is None:
+            self._jogging = False
+            self._show_badge("CONNECTING", "unknown", "")
+            return
+        real = [role for role, table in rig.devices.items() if table.driver != "simulated"]
+        if not rig.simulated:
+            self._show_badge("REAL HARDWARE", "real", rig.name)
+        else:
+            text = "SIMULATED CAMERA, SOME REAL DEVICES" if real else "SIMULATED"
+            self._show_badge(text, "simulated", rig.name)
+        explain(self.badge, f"Real: {', '.join(real)}." if real else "No hardware is connected.")
+
+    def _show_badge(self, text: str, look: str, name: str) -> None:
+        self.badge.setText(text)
+        restyle(self.badge, "look", look)
+        self.rig_name.setText(name)
+
+
+class ProgressLine(QStatusBar):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(sizeGripEnabled=False)
+        self._session = session = workspace.session
+        self.text, self.bar = OneLine("Ready."), QProgressBar(textVisible=False)
+        self.bar.setFixedWidth(320)
+        self.bar.hide()
+        self.addWidget(self.text, 1)
+        self.addPermanentWidget(self.bar)
+        self.setContentsMargins(10, 0, 12, 0)
+        session.said.connect(self.text.setText)
+        session.ticked.connect(self._follow)
+        session.changed.connect(self._follow)
+
+    def _follow(self) -> None:
+        activity = self._session.activity
+        self.bar.setVisible(activity is not None and not activity.kind.is_live)
+        self.text.setText(_words(activity) if activity else "Ready.")
+        if activity:
+            pace = activity.pace
+            done, total = (pace.done, pace.total) if pace else activity.steps
+            self.bar.setRange(0, 1000 if total else 0)
+            self.bar.setValue(round(1000 * done / max(total, done, 1)))
+
+
+def _words(activity: Activity) -> str:
+    pace, control = activity.pace, activity.control
+    if control.stopping:
+        return "Stopping…"
+    if pace:
+        left = f"about {duration(pace.left_s)} left"
+        stage = "Paused" if control.pausing else activity.stage
+        return f"{stage}: {pace.done:,} of {pace.total:,} frames, {left}."
+    if activity.kind.is_live and activity.stage != "Preparing":
+        return f"{activity.stage}: nothing is being saved."
+    done, total = activity.steps
+    return (
+        f"{activity.stage}: step {done:,} of at most {total:,}." if total else f"{activity.stage}…"
+    )

@@ -1,0 +1,1 @@
+"""The raw frame and the result, as images."""

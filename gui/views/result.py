@@ -1,0 +1,137 @@
+"""The result, layer by layer, in the unit that the operator chooses."""
+
+from functools import cache
+from typing import Any
+
+import pyqtgraph as pg
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QWidget
+
+from gui.views.image import ImageView
+from gui.views.raw import HEADER_HEIGHT
+from gui.views.slider import Stepper
+from gui.widgets import Choice, Number, OneLine, Text, column, explain, restyle, row
+from gui.work.activity import Kind
+from gui.work.measuring import Shown
+from gui.work.solution import Layer, Levels, steadied
+from gui.workspace import Workspace
+from reconstruct.quantities import INCREMENT_UM3_PER_PG, scales
+
+HINTS = {
+    "start": "No result yet.\nPress Acquire, or drop a run or your own frames here.",
+    "busy": "The result will appear here.",
+    "files": "Choose the technique and give the optics under Data, then press Reconstruct.",
+    "run": "Press Reconstruct, under Data, to solve these frames.",
+    "camera": "Live camera makes no result.\nLive phase does.",
+}
+
+
+class ResultView(QWidget):
+    shown_changed = Signal()
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self.shown: Shown | None = None
+        self._increment = INCREMENT_UM3_PER_PG
+        self._levels: Levels | None = None
+        self._slice_count = 0
+        self.view = ImageView(HINTS["start"], QColor(70, 74, 84, 215))
+        self.layer, self.unit, self.slices = Choice(letters=9), Choice(), Stepper("Slice")
+        self.state, self.reading = OneLine(look="muted"), OneLine(look="muted")
+        self.low, self.high = Number(hint="auto", width=66), Number(hint="auto", width=66)
+        self._range = [Text("Colours", "muted"), self.low, Text("to", "muted"), self.high]
+        explain(self.layer, "The map, or what else came with it. Grey pixels are masked.")
+        title = Text("Result", "title")
+        title.setFixedHeight(HEADER_HEIGHT)
+        for end in (self.low, self.high, self.reading):
+            end.setFixedHeight(HEADER_HEIGHT - 4)
+        for end in (self.low, self.high):
+            explain(end, "An end of the colour bar. Leave it empty to follow the data.")
+            end.setAlignment(Qt.AlignmentFlag.AlignRight)
+            end.editingFinished.connect(self._draw)
+        header, footer = (
+            row(title, self.state, self.layer, self.unit),
+            row(self.reading, *self._range),
+        )
+        self.setLayout(column(header, self.view, footer, margins=(8, 4), spacing=3))
+        self.view.pointed.connect(self.reading.setText)
+        self.layer.currentIndexChanged.connect(self._rescale)
+        self.unit.currentIndexChanged.connect(self._rescale)
+        self.slices.moved.connect(self._draw)
+        workspace.session.solution_changed.connect(self._draw)
+        workspace.session.changed.connect(self._hint)
+        workspace.archive.source_changed.connect(self._hint)
+        self._draw()
+
+    def set_increment(self, increment_um3_per_pg: float) -> None:
+        self._increment = increment_um3_per_pg
+        self._draw()
+
+    def _rescale(self) -> None:
+        self._levels = None
+        self.low.clear()
+        self.high.clear()
+        self._draw()
+
+    def _draw(self) -> None:
+        solution = self._workspace.session.solution
+        for part in (self.layer, self.unit, *self._range):
+            part.setVisible(solution is not None)
+        if solution is None:
+            self.shown = self._levels = None
+            self.state.clear()
+            self.slices.hide()
+            self.view.clear()
+        else:
+            self.layer.offer(list(solution.layers))
+            self._draw_layer(solution.layers[self.layer.currentText()], final=solution.final)
+            self.state.setText(f"solver {solution.result.solver}" if solution.final else "preview")
+            restyle(self.state, "look", "muted" if solution.final else "warning")
+        self.shown_changed.emit()
+
+    def _draw_layer(self, layer: Layer, *, final: bool) -> None:
+        result, offered = layer.result, scales(layer.result, self._increment)
+        self.unit.offer([scale.unit or scale.quantity for scale in offered])
+        self.unit.setVisible(len(offered) > 1)
+        scale = offered[self.unit.currentIndex()]
+        count = len(result.map) if result.map.ndim == 3 else 1
+        index = self.slices.index if count == self._slice_count else count // 2
+        self._slice_count = count
+        self.slices.state(index, count, f"row {result.slices[index]}" if result.slices else "")
+        old, self.shown = self.shown, Shown(result, index, scale, self._increment)
+        if old and old.scale.unit != scale.unit:
+            self.low.clear()
+            self.high.clear()
+
+        self._levels = layer.levels if final else steadied(self._levels, layer.levels)
+        low, high = self._chosen(self._levels[0] * scale.factor, self._levels[1] * scale.factor)
+        values, valid = self.shown.plane
+        self.view.read_as(scale.factor, scale.unit, "masked")
+        self.view.show_colours(_colours(signed=layer.signed), (low, high), self.shown.label)
+        levels = low / scale.factor, high / scale.factor
+        self.view.show_image(values, levels, ~valid, result.pixel_um, layer.origin_px)
+
+    def _chosen(self, low: float, high: float) -> Levels:
+        """The ends that were typed, if they make a range; otherwise these."""
+        typed = [end.value() if end.text().strip() else None for end in (self.low, self.high)]
+        ends = low if typed[0] is None else typed[0], high if typed[1] is None else typed[1]
+        for end, value in zip((self.low, self.high), typed, strict=True):
+            restyle(
+                end, "wrong", bool(end.text().strip()) and (value is None or ends[0] >= ends[1])
+            )
+        return ends if ends[0] < ends[1] else (low, high)
+
+    def _hint(self) -> None:
+        activity, source = self._workspace.session.activity, self._workspace.archive.source
+        if activity:
+            case = "camera" if activity.kind is Kind.LIVE_CAMERA else "busy"
+        else:
+            case = "start" if source is None else "run" if source.run else "files"
+        self.view.hint.setText(HINTS[case])
+
+
+@cache
+def _colours(*, signed: bool) -> Any:
+    return pg.colormap.get("CET-D1" if signed else "viridis")

@@ -1,0 +1,35 @@
+"""A slider through frames, slices, times or positions."""
+
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtWidgets import QSlider, QWidget
+
+from gui.widgets import Text, row
+
+LONGEST_NOTE = 24
+
+
+class Stepper(QWidget):
+    """It takes no room while there is only one to choose from."""
+
+    moved = Signal(int)
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.slider, self.caption = QSlider(Qt.Orientation.Horizontal, pageStep=1), Text()
+        self.slider.setAccessibleName(name)
+        self.slider.setMaximum(0)
+        self.slider.valueChanged.connect(self.moved)
+        self.caption.setMinimumWidth(58)
+        self.setLayout(row(Text(name, "muted"), self.slider, self.caption, spacing=8))
+        self.hide()
+
+    @property
+    def index(self) -> int:
+        return self.slider.value()
+
+    def state(self, index: int, count: int, note: str = "") -> None:
+        with QSignalBlocker(self.slider):
+            self.slider.setRange(0, max(count - 1, 0))
+            self.slider.setValue(index)
+        self.caption.setText(f"{self.index + 1} of {count}  {note[:LONGEST_NOTE]}".rstrip())
+        self.setVisible(count > 1)

@@ -1,0 +1,53 @@
+"""The raw frame beside the result, with the sliders that choose what they show."""
+
+from PySide6.QtWidgets import QFrame, QSplitter
+
+from gui.views.raw import RawView
+from gui.views.result import ResultView
+from gui.views.slider import Stepper
+from gui.widgets import column, framed, row
+from gui.wording import duration
+from gui.workspace import Workspace
+
+
+class Viewer(QFrame):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self.raw, self.result = RawView(workspace), ResultView(workspace)
+        self.raw.view.link(self.result.view)
+        self.times, self.positions = Stepper("Time"), Stepper("Position")
+        self.splitter = QSplitter(childrenCollapsible=False, objectName="images")
+        self.splitter.addWidget(self.raw)
+        self.splitter.addWidget(self.result)
+        self.splitter.setSizes([4400, 5600])
+        self._from_disk = (self.raw.frames, self.times, self.positions)
+        sliders = framed(row(*self._from_disk, self.result.slices, margins=(8, 0), spacing=18))
+        sliders.setFixedHeight(24)
+        self.setLayout(column(self.splitter, sliders, spacing=0))
+        self.setProperty("look", "ground")
+        for stepper in (self.times, self.positions):
+            stepper.moved.connect(self._go)
+        workspace.archive.point_changed.connect(self._state)
+        workspace.session.changed.connect(self._enable)
+
+    def _go(self) -> None:
+        self._workspace.archive.go_to(self.times.index, self.positions.index)
+
+    def _state(self) -> None:
+        archive = self._workspace.archive
+        run = archive.source.run if archive.source else None
+        if run is None:
+            self.times.hide()
+            self.positions.hide()
+            return
+        (time, position), places = archive.point, run.header["series"]["positions"]
+        first, here = run.at().frame_indices, run.frame_indices
+        elapsed = f"+{duration(run.times[here[0]] - run.times[first[0]])}" if here else "not taken"
+        self.times.state(time, -(-run.point_count // run.shape[1]), elapsed)
+        name = places[position]["name"] if places else ""
+        self.positions.state(position, min(run.shape[1], run.point_count), name)
+
+    def _enable(self) -> None:
+        for stepper in self._from_disk:
+            stepper.setEnabled(not self._workspace.session.running)

@@ -1,0 +1,149 @@
+"""The main window. A new panel is one more line in `_arrange`."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QByteArray, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QMainWindow, QSplitter, QTabWidget
+
+from gui.exports import Exports
+from gui.menus import Menus
+from gui.notices import Notices
+from gui.panels.data import DataPanel
+from gui.panels.devices import DevicesPanel
+from gui.panels.histogram import HistogramPanel
+from gui.panels.measure import MeasurePanel
+from gui.panels.plan import PlanPanel, PlanSummary
+from gui.panels.series import SeriesPanel
+from gui.panels.setup import SetupPanel
+from gui.panels.solver import SolverPanel
+from gui.preferences import Preferences
+from gui.prompts import Prompts
+from gui.run_bar import ProgressLine, RunBar
+from gui.views.viewer import Viewer
+from gui.widgets import column, framed
+from gui.work.activity import Activity
+from gui.workspace import Workspace
+
+CLOSE_QUESTION = "A run is under way. Stop it and close?\nThe frames already taken are kept."
+
+
+class Dashboard(QMainWindow):
+    """After it has closed, `workspace.join()` waits until the rig is safe and the files whole."""
+
+    def __init__(
+        self, preferences: Preferences, run: Path | None = None, rig: Path | None = None
+    ) -> None:
+        super().__init__(windowTitle="phaserig", acceptDrops=True)
+        self.workspace = workspace = Workspace(preferences, Prompts(self))
+        self._may_close = self._closed = False
+        self.series = SeriesPanel(workspace)
+        self.setup = SetupPanel(workspace, self.series)
+        self.devices, self.data = DevicesPanel(workspace), DataPanel(workspace)
+        self.viewer, self.notices = Viewer(workspace), Notices(workspace)
+        self.plan, self.summary = PlanPanel(workspace), PlanSummary(workspace)
+        self.measure = MeasurePanel(workspace, self.viewer.result)
+        self.solver, self.histogram = SolverPanel(workspace), HistogramPanel(workspace)
+        self.run_bar, self.progress = RunBar(workspace), ProgressLine(workspace)
+        self.exports = Exports(workspace, self.viewer.result, self.measure)
+        self._arrange()
+        self.menus = Menus(self)
+        self._restore()
+        workspace.session.began.connect(self._bring_forward)
+        QTimer.singleShot(0, self, partial(self._begin, run, rig))
+
+    def open(self, paths: list[Path]) -> None:
+        """A run or frames; or a rig or a recipe, told apart by what they hold."""
+        if self.workspace.session.running:
+            self.workspace.session.failed.emit(
+                "Files cannot be opened during a run: stop it first."
+            )
+        elif paths[0].suffix.lower() == ".toml":
+            self.side.setCurrentWidget(self.setup)
+            self.setup.open_toml(paths[0])
+        else:
+            self.side.setCurrentWidget(self.data)
+            self.data.open(paths)
+
+    def close_now(self) -> None:
+        """Close without asking, and keep the frames of any run."""
+        self._may_close = True
+        self.close()
+
+    def closeEvent(self, event: QCloseEvent) -> None:  # noqa: N802
+        if self.workspace.session.running and not self._may_close:
+            event.ignore()
+            self.workspace.prompts.question(
+                CLOSE_QUESTION,
+                "Stop and close",
+                "Keep running",
+                lambda yes: yes and self.close_now(),
+            )
+        elif not self._closed:
+            self._closed, preferences = True, self.workspace.preferences
+            preferences.put("layout/window", self.saveGeometry())
+            for splitter in self.findChildren(QSplitter):
+                preferences.put(f"layout/{splitter.objectName()}", splitter.saveState())
+            self.workspace.close()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:  # noqa: N802
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:  # noqa: N802
+        self.open([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
+
+    def _arrange(self) -> None:
+        self.side, self.below = QTabWidget(documentMode=True), QTabWidget(documentMode=True)
+        self.side.addTab(self.setup, "Set up")
+        self.side.addTab(self.series, "Series")
+        self.side.addTab(self.devices, "Devices")
+        self.side.addTab(self.data, "Data")
+        self.below.addTab(self.plan, "Plan")
+        self.below.addTab(self.measure, "Measure")
+        self.below.addTab(self.solver, "Solver")
+        self.below.addTab(self.histogram, "Histogram")
+        self.side.setMinimumWidth(320)
+        self.side.currentChanged.connect(
+            lambda _: self.summary.setVisible(self.side.currentWidget() is not self.data)
+        )
+        self._rows = QSplitter(Qt.Orientation.Vertical, objectName="rows")
+        middle = column(self.viewer, self.notices, spacing=0)
+        middle.setStretch(0, 1)
+        self._rows.addWidget(framed(middle))
+        self._rows.addWidget(self.below)
+        self._columns = QSplitter(objectName="columns")
+        self._columns.addWidget(framed(column(self.side, self.summary, spacing=0)))
+        self._columns.addWidget(self._rows)
+        self._rows.setCollapsible(0, False)
+        self._columns.setCollapsible(1, False)
+        self._columns.setStretchFactor(1, 1)
+        layout = column(self.run_bar, self._columns, spacing=0)
+        layout.setStretch(1, 1)
+        self.setCentralWidget(framed(layout))
+        self.setStatusBar(self.progress)
+
+    def reset_layout(self) -> None:
+        self._columns.setSizes([340, max(self.width() - 340, 340)])
+        self._rows.setSizes([7100, 2900])
+        self.viewer.splitter.setSizes([4500, 5500])
+
+    def _restore(self) -> None:
+        preferences, room = self.workspace.preferences, self.screen().availableSize()
+        self.resize(min(room.width(), 1600), min(room.height(), 960))
+        self.restoreGeometry(preferences.get("layout/window", QByteArray()))
+        self.reset_layout()
+        for splitter in self.findChildren(QSplitter):
+            splitter.restoreState(preferences.get(f"layout/{splitter.objectName()}", QByteArray()))
+
+    def _begin(self, run: Path | None, rig: Path | None) -> None:
+        self.setup.use_rig(rig)
+        if run:
+            self.open([run])
+
+    def _bring_forward(self, activity: Activity) -> None:
+        """The plan gives way to what the work shows; measuring does not."""
+        if self.below.currentWidget() is not self.measure:
+            is_live = activity.kind.is_live
+            self.below.setCurrentWidget(self.histogram if is_live else self.solver)

@@ -1,0 +1,33 @@
+"""`phaserig gui`."""
+
+import logging
+from pathlib import Path
+
+import click
+
+from gui.display import check_display, missing_library
+from phaserig import options
+from reconstruct.errors import InputError
+
+
+@click.command(
+    params=[
+        click.Argument(["run"], required=False, type=options.PATH),
+        options.path_option("--rig", "The hardware and its optics. [default: simulated]"),
+        options.switch("--debug", "Print a traceback with each failure."),
+    ]
+)
+def gui(run: Path | None, rig: Path | None, debug: bool) -> None:
+    """Open the dashboard, to acquire or to look at RUN."""
+    for path in filter(None, (run, rig)):
+        if not path.exists():
+            raise InputError(f"{path} does not exist")
+    check_display()
+    try:
+        from gui.app import launch
+    except ImportError as error:
+        raise missing_library(error) from error
+    if debug:
+        logging.basicConfig()
+        logging.getLogger("gui").setLevel(logging.DEBUG)
+    launch(run, rig)
