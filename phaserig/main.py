@@ -10,6 +10,7 @@ import click
 from devices.errors import DeviceError, SetupError
 from phaserig.commands.check import check
 from phaserig.commands.design import design
+from phaserig.commands.gui import gui
 from phaserig.commands.info import info
 from phaserig.commands.init import init
 from phaserig.commands.reconstruct import reconstruct
@@ -21,7 +22,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 @click.group(
-    commands=[run, reconstruct, design, check, init, info],
+    commands=[gui, run, reconstruct, design, check, init, info],
     params=[debug_option()],
     context_settings={"help_option_names": ["-h", "--help"], "terminal_width": 100},
 )
