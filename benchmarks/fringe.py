@@ -51,8 +51,8 @@ def cpu_s(work, repeats=1):
 def compare_solvers():
     frames, truth = scene()
     runs = [{"solver": solver} for solver in SOLVERS]
-    runs += [{"solver": "alm", "iterations": count} for count in (30, 100, 300)]
-    runs += [{"solver": "tv", "iterations": 40}]
+    runs += [{"solver": "alm", "iterations": count} for count in (30, 100)]
+    runs += [{"solver": "tv", "iterations": 48}]
     rows = []
     for run in runs:
         solve("fringe", scene((96, 128))[0], **run | {"iterations": 4})

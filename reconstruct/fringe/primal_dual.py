@@ -25,11 +25,11 @@ from reconstruct.numerics.unwrapping import wrap
 from reconstruct.progress import Progress
 
 Array = NDArray[np.float32]
-ITERATIONS = 120
+ITERATIONS = 80
 ROUNDS = 4
 # For phase, amplitude and background. The last two are stiffer, so that an edge goes to the phase.
-STRENGTHS = np.array([1, 2, 2], np.float32)
-FIRST_STEPS = np.array([0.06, 0.01, 0.01], np.float32)
+STRENGTHS = np.array([1, 1.5, 1.5], np.float32)
+FIRST_STEPS = np.array([0.1, 0.02, 0.02], np.float32)
 STEP_DECAY = 0.5
 LEAST_NOISE = 0.015  # As a share of the modulation.
 SLOPE_BLUR_PERIODS = 0.35
@@ -63,7 +63,9 @@ def solve_primal_dual(
     for index in range(ROUNDS):
         progress(done, total, None)
         if index:
-            slopes = _smooth_slopes(fields[PHASE], period_px, start.valid)
+            slopes = _smooth_slopes(
+                fields[PHASE], period_px, start.valid, slopes if index > 1 else None
+            )
         steps = FIRST_STEPS * np.float32(STEP_DECAY**index)
         count = total * (index + 1) // ROUNDS - done
         iterate(fields, ahead, duals, slopes, even, weight, carrier, STRENGTHS, steps, count)
@@ -98,7 +100,8 @@ def _noise(
     noise = float(np.hypot(np.median(errors), LEAST_NOISE))
     bins = np.array_split(np.argsort(levels), int(np.clip(len(levels) // 300, 1, 8)))
     sigmas = np.hypot([np.median(errors[one]) for one in bins], LEAST_NOISE)
-    weights = np.interp(model, [levels[one].mean() for one in bins], (noise / sigmas) ** 2)
+    # A cube rather than a square: Fourier's own errors are in every bin, and even them out.
+    weights = np.interp(model, [levels[one].mean() for one in bins], (noise / sigmas) ** 3)
     return noise, weights.astype(np.float32)
 
 
@@ -115,14 +118,16 @@ def _broad_residual(
     return pull / (stiffness + 0.05 * stiffness.mean() + 1e-30)
 
 
-def _smooth_slopes(phase: Array, period_px: float, valid: NDArray[np.bool_]) -> Array:
-    """The local mean of the gradient, leaving out the edges."""
+def _smooth_slopes(
+    phase: Array, period_px: float, valid: NDArray[np.bool_], earlier: Array | None
+) -> Array:
+    """The local mean of the gradient, leaving out edges: where it departs from an earlier mean."""
     slopes = wrap(gradient(phase))
     sigma_px = max(SLOPE_BLUR_PERIODS * period_px, 1.5)
     # The last row and column have no slope of their own.
     slopes[0, -1], slopes[1, :, -1] = slopes[0, -2], slopes[1, :, -2]
-    smooth = blur(slopes, sigma_px, None if valid.all() else valid)
-    for _ in range(2):
+    smooth = blur(slopes, sigma_px, None if valid.all() else valid) if earlier is None else earlier
+    for _ in range(2 if earlier is None else 1):
         surprise = blur(np.sum((slopes - smooth) ** 2, axis=0), 0.8) / EDGE_RAD_PER_PX**2
         smooth = blur(slopes, sigma_px, valid / (1 + surprise) ** 2)
     smooth[0, -1] = smooth[1, :, -1] = 0

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float32]
 PHASE, AMPLITUDE, BACKGROUND = range(3)
+# Several steps go down the image together, each a row behind the last, while the rows are in cache.
+IN_FLIGHT = 6
 F = np.float32
 TURN, PER_TURN = F(2 * np.pi), F(0.5 / np.pi)
 kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
@@ -32,8 +34,12 @@ def iterate(
     rows, columns = pattern.shape
     moved = np.zeros((3, columns), np.float32)
     nothing = np.zeros(columns, np.float32)
-    for _ in range(count):
-        for y in range(rows):
+    for done in range(0, count, IN_FLIGHT):
+        depth = min(IN_FLIGHT, count - done)
+        for visit in range((rows + depth - 1) * depth):
+            y = visit // depth - visit % depth
+            if not 0 <= y < rows:
+                continue
             for i in range(3):
                 down, across = duals[i, 0, y], duals[i, 1, y]
                 below = ahead[i, min(y + 1, rows - 1)]

@@ -66,7 +66,7 @@ def stepped_reference(
     # The interferometer drifts from set to set.
     total = sum(field * np.exp(1j * np.angle(np.vdot(field, fields[0]))) for field in fields)
     valid = np.any([one.valid for one in sets], axis=0)
-    return replace(sets[0], phase=np.angle(total).astype(np.float32), valid=valid)
+    return replace(sets[0], phase=np.asarray(np.angle(total), np.float32), valid=valid)
 
 
 def _mean_of_repeats(patterns: Patterns) -> Patterns:

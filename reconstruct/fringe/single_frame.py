@@ -9,7 +9,7 @@ from reconstruct.errors import InputError
 from reconstruct.fringe.carrier import carrier_phase, find_carrier, fringes_across, median_slope
 from reconstruct.fringe.counts import Patterns
 from reconstruct.fringe.estimate import Estimate
-from reconstruct.fringe.fourier import solve_fourier
+from reconstruct.fringe.fourier import CLEAR_OF_ZERO_ORDER, solve_fourier
 from reconstruct.fringe.settings import Carrier, FringeSettings
 from reconstruct.progress import Progress
 
@@ -53,8 +53,8 @@ def demodulate_frame(
     """
     pattern, measured = patterns.values[0], patterns.measured[0]
     fourier = settings.solver == "fourier"
-    widest = {} if fourier else {"widest": WIDEST_START}
-    start = solve_fourier(pattern, measured, carrier, settings, **widest)
+    widest = CLEAR_OF_ZERO_ORDER if fourier else WIDEST_START
+    start = solve_fourier(pattern, measured, carrier, settings, widest)
     for _ in range(2 if recentre else 0):
         fy, fx = median_slope(start.phase, start.valid)
         if fringes_across((fy, fx), pattern.shape) < 1 or np.hypot(fy, fx) < 0.03 * np.hypot(
@@ -62,11 +62,18 @@ def demodulate_frame(
         ):
             break
         carrier = (carrier[0] + fy, carrier[1] + fx)
-        start = solve_fourier(pattern, measured, carrier, settings, **widest)
+        start = solve_fourier(pattern, measured, carrier, settings, widest)
     trusted = patterns.trusted[0] & start.valid
     if not trusted.any() or start.modulation.max() < 1e-5:
         raise InputError("the frame has no fringes: check that both beams reach the camera")
-    start = replace(start, warnings=_doubts(start, recentre))
+    # A window that is too narrow for the sideband also hides that the fringes close.
+    cramped = fourier and start.details["window_radius"] > 0.99 * CLEAR_OF_ZERO_ORDER * np.hypot(
+        *carrier
+    )
+    witness = (
+        solve_fourier(pattern, measured, carrier, settings, WIDEST_START) if cramped else start
+    )
+    start = replace(start, warnings=_doubts(witness, recentre))
     if fourier:
         return replace(start, valid=trusted)
     refine = resolve_name(f"reconstruct.fringe.{REFINERS.get(settings.solver, REFINERS['tv'])}")

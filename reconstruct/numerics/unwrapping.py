@@ -36,7 +36,11 @@ def unwrap(wrapped: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> NDA
     cost[~good] = MASKED
     unwrapped, _ = _flooded(phase, cost, np.zeros(phase.shape, np.int32))
     if _is_torn(unwrapped, good):
-        unwrapped, regions = _flooded(phase, cost, _smooth_regions(cost, good))
+        regions = _smooth_regions(cost, good)
+        # A region must fill before its surroundings do, or a neighbour would claim them.
+        later = min(int(cost[regions > 0].max(initial=0)) + 1, MASKED - 1)
+        cost = np.where(regions > 0, cost, np.maximum(cost, later))
+        unwrapped, regions = _flooded(phase, cost, regions)
         unwrapped += TURN * _turns_by_vote(unwrapped, regions, good)[regions]
     return unwrapped if nearest is None else unwrapped[nearest]
 
@@ -74,7 +78,9 @@ def _is_torn(phase: NDArray[np.float32], good: NDArray[np.bool_]) -> bool:
 
 def _smooth_regions(cost: NDArray[np.uint8], good: NDArray[np.bool_]) -> NDArray[np.int32]:
     """Numbers for the large smooth patches, and 0 elsewhere."""
-    patches, _ = ndimage.label(good & (cost <= np.quantile(cost[good][::7], 0.7)))
+    # The widening closes narrow passes through a cliff.
+    worst = ndimage.maximum_filter(cost * good, 5)
+    patches, _ = ndimage.label(good & (worst <= np.quantile(worst[good][::7], 0.6)))
     large = np.bincount(patches.ravel()) >= SMALLEST_REGION_PX
     large[0] = False
     return (np.cumsum(large) * large).astype(np.int32)[patches]

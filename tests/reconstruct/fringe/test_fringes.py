@@ -89,6 +89,29 @@ def test_an_aperture_and_nan_pixels_are_masked(steps_deg):
     assert rms(result, 9 * HILL**2) < 0.05
 
 
+def test_hot_pixels_are_masked():
+    frames = fringes(5 * HILL)
+    frames[0, 20::40, 30::50] = 40
+    result = solve("fringe", frames)
+    assert not result.valid[20::40, 30::50].any()
+    assert rms(result, 5 * HILL) < 0.01
+
+
+def test_an_off_axis_hologram_of_an_absorbing_cell_is_no_worse_than_by_fourier():
+    field = (1 - 0.5 * HILL**3) * np.exp(5j * HILL**2)
+    hologram = np.abs(field + np.exp(-2j * np.pi * (0.2 * Y + 0.17 * X))) ** 2
+    hologram += np.random.default_rng(0).normal(0, 0.04, hologram.shape)
+    default, fourier = (solve("fringe", hologram, solver=name) for name in ("auto", "fourier"))
+    assert rms(default, 5 * HILL**2) < rms(fourier, 5 * HILL**2) < 0.02
+
+
+def test_steps_are_found_from_less_than_a_fringe_with_a_warning():
+    steps_deg = (0, 80, 190, 260)
+    result = solve("fringe", fringes(4 * HILL**0.4, (0, 0), steps_deg))
+    np.testing.assert_allclose(result.settings.steps_deg, steps_deg, atol=6)
+    assert "few fringes" in result.warnings[0]
+
+
 def test_jpeg_artefacts_do_little_harm():
     file = memory.BytesIO()
     Image.fromarray((130 * fringes(5 * HILL)[0]).astype(np.uint8)).save(file, "JPEG", quality=50)
@@ -181,6 +204,12 @@ def test_half_a_wave_is_given_as_path_or_height(settings, peak_nm):
         (fringes(2 * HILL + FILM, (0, 0)), {}, "no carrier"),
         (fringes(((X - 90) ** 2 + (Y - 70) ** 2) / 200, (0, 0)), {}, "no carrier"),
         (fringes(0, (0, 0)) * APERTURE, {}, "no carrier"),
+        (fringes(((X - 35) ** 2 + (Y - 70) ** 2) / 250, (0, 0)), {}, "no carrier"),
+        (
+            fringes(((X - 35) ** 2 + (Y - 70) ** 2) / 250, (0, 0)),
+            {"solver": "fourier"},
+            "no carrier",
+        ),
         (np.ones((32, 32)), {}, "no carrier"),
         (np.full((32, 32), np.nan), {}, "no pixel"),
         (fringes(HILL), {"carrier": (0, 0)}, "no carrier"),

@@ -35,5 +35,13 @@ def test_regions_either_side_of_a_dead_column_stay_on_one_surface():
     assert np.ptp((unwrap(wrap(HILL), X != 70) - HILL)[X != 70]) < 1e-3
 
 
+def test_a_cliff_is_crossed_as_most_of_it_says_and_not_at_its_smoothest_spot():
+    phase = 2.5 * (X > 45)
+    # On a few rows the wrapped phase slides the other way round.
+    phase[30:38] = (2.5 - 2 * np.pi) * np.clip((X[30:38] - 35) / 20, 0, 1)
+    result = unwrap(wrap(phase))
+    assert abs(result[5, 80] - result[5, 5] - 2.5) < 1e-3
+
+
 def test_nothing_but_nan_gives_zeros():
     assert not unwrap(np.full((9, 9), np.nan)).any()
