@@ -63,6 +63,8 @@ def _filter(length: int, measured: str) -> Array:
     lag = (np.arange(length) + length // 2) % length - length // 2
     if measured == "deflection":
         kernel = (lag % 2) / (np.pi**2 * np.where(lag == 0, 1, lag))
-    else:  # The same filter after a difference across the pixel (Shepp and Logan, 1974).
-        kernel = 2 / (np.pi**2 * (1 - 4 * lag**2))
-    return rfft(kernel.astype(np.float32), length)
+    else:
+        kernel = np.where(lag == 0, 1 / 4, -(lag % 2) / (np.pi * np.maximum(np.abs(lag), 1)) ** 2)
+    # The window of linear interpolation between columns, without which streaks are much stronger.
+    window = np.sinc(np.arange(length // 2 + 1) / length) ** 2
+    return (rfft(kernel, length) * window).astype(np.complex64)

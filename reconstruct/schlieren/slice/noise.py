@@ -11,6 +11,7 @@ from reconstruct.numerics.noise import MAD_PER_SIGMA
 from .problem import Problem
 
 Array = NDArray[Any]
+SAMPLES_IN_A_BAND = 400
 SPILL = 0.01
 """The share of the rims' mean error variance that reaches every sample, as ringing."""
 LEAST_RIM_ERROR = 0.03
@@ -19,13 +20,21 @@ LEAST_ERROR = 1e-6
 
 
 def white_noise(problem: Problem) -> float:
-    """The noise of a sample of weight 1: as given, or by the median of the finest detail."""
+    """The noise of a sample of weight 1: as given, or by the median of the finest detail.
+
+    A specimen's own detail would read as noise, so only the quieter bands of columns count.
+    """
     if problem.noise is not None:
         return problem.noise
     weights = problem.weights
     least = np.minimum(np.minimum(weights[:, :-2], weights[:, 2:]), weights[:, 1:-1])
-    detail = (np.abs(np.diff(problem.sinogram, 2)) * np.sqrt(least / 6))[least > 0]
-    return float(np.median(detail)) / MAD_PER_SIGMA if detail.size else 0.0
+    detail = np.abs(np.diff(problem.sinogram, 2)) * np.sqrt(least / 6)
+    by_column = detail.T[least.T > 0]
+    if not by_column.size:
+        return 0.0
+    bands = np.array_split(by_column, min(by_column.size // SAMPLES_IN_A_BAND + 1, 32))
+    medians = np.array([np.median(band) for band in bands])
+    return float(np.median(medians[medians <= 1.3 * np.quantile(medians, 0.1)])) / MAD_PER_SIGMA
 
 
 def is_only_noise(problem: Problem) -> bool:

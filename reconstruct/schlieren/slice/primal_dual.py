@@ -19,6 +19,8 @@ BOUNDS_RATE = 0.35
 """The dual steps, which set the speed alone. That of the data is divided by the width."""
 FINE_ERROR, MOST_HASTE = 0.01, 8
 """Below this error of a pixel little is left to move, and the dual steps grow up to so much."""
+RIM_HASTE = 2.5
+"""They grow too once the rims are distrusted, for then the prior has more to decide."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ class PrimalDual:
         return image
 
     def advance(self, count: int, terms: Terms) -> None:
-        haste = min(max((FINE_ERROR / terms.pixel_error) ** 0.5, 1), MOST_HASTE)
+        least = RIM_HASTE if terms.rim_error else 1
+        haste = min(max((FINE_ERROR / terms.pixel_error) ** 0.5, least), MOST_HASTE)
         usual = DATA_RATE_PX / self._width, BOUNDS_RATE, STEPS_RATE, STEPS_RATE * terms.stiffness**2
         rates = Rates(*(haste * rate for rate in usual))
         if rates != self._rates:

@@ -28,7 +28,7 @@ from .problem import Problem, SliceResult, bounded
 Array = NDArray[Any]
 MOST_ITERATIONS = 1000
 ROUND = 10
-EDGES_FROM, RIMS_FROM, FROZEN_FROM = 20, 40, 120
+EDGES_FROM, RIMS_FROM, FROZEN_FROM = 20, 30, 90
 """The iterations at which reweighting starts, model error is sought, and both stop."""
 FIRST_ERROR = 0.15
 """Over the sinogram's rms. Until edges have formed, the residual overstates the error."""
@@ -38,7 +38,7 @@ EDGE = 0.1
 """The difference, over the specimen's contrast, whose weight is a half, if the noise allows."""
 SOFT, STIFF = 2.5, 10.0
 RIM_BLUR, FULL_RIM_ERROR = 0.06, 0.15
-SETTLED, SETTLED_AT_RIMS, LEAST_CHANGE = 0.01, 0.03, 5e-4
+SETTLED, SETTLED_AT_RIMS, LEAST_CHANGE = 0.01, 0.04, 5e-4
 """A round's relative change that ends the work: per relative error, per rim error, and at least."""
 
 
@@ -63,7 +63,7 @@ def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> 
         change = np.linalg.norm(solver.image - before) / max(np.linalg.norm(before), 1.0)
         tolerance = max(SETTLED * error, SETTLED_AT_RIMS * terms.rim_error) / problem.rms
         settled = not improving and change < max(tolerance, LEAST_CHANGE)
-        converged = done > RIMS_FROM + ROUND and bool(settled or change < 1e-5)
+        converged = done > RIMS_FROM + 2 * ROUND and bool(settled or change < 1e-5)
         progress(done, most, error / problem.rms)
 
     image = _pixel_means(solver.image, terms.rim_error / problem.rms)

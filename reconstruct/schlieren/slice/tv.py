@@ -5,6 +5,7 @@ sinogram lies within the noise bound of the measured one.
 """
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -44,12 +45,12 @@ def noise_bound(problem: Problem, model_error: float) -> float:
 def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> SliceResult:
     start, contrast = first_guess(problem)
     problem, most = problem.divided_by(contrast), settings.iterations or MOST_ITERATIONS
-    geometry = problem.geometry
+    model_error = PAPER_MODEL_ERROR if settings.model_error is None else settings.model_error
+    problem, geometry = _with_even_error(problem, model_error), problem.geometry
     # The operator is given the gradient's norm, so that one dual step suits both.
     gain = math.sqrt(GRADIENT_NORM_SQUARED) / _norm(geometry)
     scale = gain * np.sqrt(problem.weights)
     data = scale * problem.sinogram
-    model_error = PAPER_MODEL_ERROR if settings.model_error is None else settings.model_error
     bound = gain * noise_bound(problem, model_error)
     if np.linalg.norm(data) <= bound:
         return SliceResult(np.zeros_like(start), 1.0, 0)
@@ -84,6 +85,15 @@ def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> 
         converged = bool(np.linalg.norm(image - old_image) < THRESHOLD * np.linalg.norm(image))
         progress(done, most, float(np.linalg.norm(model - data) / np.linalg.norm(data)))
     return SliceResult(image * np.float32(contrast), problem.misfit(image), done, converged)
+
+
+def _with_even_error(problem: Problem, model_error: float) -> Problem:
+    """Weights describe the noise, so they flatten as far as the model's error exceeds it."""
+    noise, model = white_noise(problem), (model_error * problem.rms) ** 2
+    if not model:
+        return problem
+    weights = problem.weights * (noise**2 + model) / (noise**2 + model * problem.weights + 1e-30)
+    return replace(problem, weights=weights, noise=noise)
 
 
 @lru_cache(maxsize=2)
