@@ -138,7 +138,7 @@ def race():
             objectives["default"] = starting_objective(model, Spectrum(model), settings)
         for weights, objective in objectives.items():
             traces = [
-                [descend(solver, objective, iterations=600, tolerance=0)[1] for _ in range(2)]
+                [descend(solver, objective, iterations=400, tolerance=0)[1] for _ in range(2)]
                 for solver in (preconditioned, lmsd)
             ]
             goal = 1.001 * min(repeats[0][-1][0] for repeats in traces)
@@ -185,12 +185,11 @@ def bench():
 
 def condenser():
     rows = []
-    for na in (0.0, 0.15, 0.3, 0.375, 0.45, 0.6, 0.75):
+    for na in (0.0, 0.15, 0.3, 0.45, 0.6, 0.75):
         scenes = {"kind": "cells", "phase_rad": 1.5, "diameter_um": 11}, {"kind": "beads"}
-        scenes += ({"kind": "beads", "diameter_um": 1.5},)
         optics = {"illumination_na": na}
         rows.append([na, *(_simulated(optics, (160, 160), specimen=one) for one in scenes)])
-    header = ["Condenser NA", "11 um cells", "Beads", "1.5 um beads"]
+    header = ["Condenser NA", "11 um cells", "5 um beads"]
     print_table("Error in % as the condenser opens, at NA 0.75", header, rows)
 
 

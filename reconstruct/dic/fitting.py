@@ -20,18 +20,20 @@ from reconstruct.dic.model import Array, Model
 from reconstruct.dic.objective import Objective, Report
 from reconstruct.dic.settings import DicSettings
 from reconstruct.dic.spectrum import Spectrum
-from reconstruct.dic.wiener import wiener
+from reconstruct.dic.wiener import straightened, wiener
 from reconstruct.numerics.total_variation import gradient
 from reconstruct.progress import Progress
 
 PASSES = 3
 # These three are in units of the noise of one pixel's slope.
 THRESHOLD = 3.0
-ROUNDING = 0.15
+ROUNDING = 0.25
 SPARED = 0.5
 MARGIN_SHARE = 0.1
 LINEAR_STEPS = 5
-TOLERANCE = 1e-4
+TOLERANCE = 1e-5
+PILOT_SLACK = 10
+"""Passes that only set the next one's weights stop sooner."""
 
 
 def fit(
@@ -51,12 +53,13 @@ def fit(
         progress(next(done), total, value)
 
     progress(0, total, None)
-    phase = wiener(model, spectrum, model.contrasts(), LINEAR_STEPS)
+    phase = wiener(model, spectrum, straightened(model), LINEAR_STEPS)
     for index in range(passes):
         if index:
             slopes = _resolved_slopes(model, phase, only_deg)
-            objective.weight = even / (1 + slopes / (SPARED * noise_rad))
-        phase = _descend(objective, phase, spectrum, settings, iterations, report)
+            objective.weight = np.divide(even, 1 + slopes / (SPARED * noise_rad), dtype=np.float32)
+        slack = 1 if index == passes - 1 else PILOT_SLACK
+        phase = _descend(objective, phase, spectrum, settings, iterations, slack, report)
     if not settings.tv_weight and only_deg is None:
         phase = phase + wiener(model, spectrum, model.residuals(phase), LINEAR_STEPS)
     progress(total, total, None)
@@ -84,16 +87,24 @@ def _descend(
     spectrum: Spectrum,
     settings: DicSettings,
     iterations: int,
+    slack: float,
     report: Report,
 ) -> Array:
     """One pass, by the solver that the settings name."""
     if settings.solver == "lbfgs":
         return lbfgs(
-            objective, start, spectrum, iterations=iterations, tolerance=TOLERANCE, report=report
+            objective,
+            start,
+            spectrum,
+            iterations=iterations,
+            tolerance=slack * TOLERANCE,
+            report=report,
         )
     if settings.solver == "ila":
-        return ila(objective, start, iterations=iterations, tolerance=1e-5, report=report)
-    flat = 1e-3 * objective.model.noise * math.sqrt(start.size)
+        return ila(
+            objective, start, iterations=iterations, tolerance=slack * TOLERANCE, report=report
+        )
+    flat = slack * 1e-3 * objective.model.noise * math.sqrt(start.size)
     if settings.solver == "lmsd":
         return lmsd(objective, start, iterations=iterations, tolerance=flat, report=report)
     rule, search = settings.cg_rule, settings.cg_search
@@ -114,7 +125,7 @@ def slope_noise_rad(model: Model, spectrum: Spectrum) -> float:
 
 
 def _resolved_slopes(model: Model, phase: Array, only_deg: float | None) -> Array:
-    """Blurred to the objective's resolution, or the weights would breed terraces too fine to see.
+    """Blurred to the objective's resolution, or the weights breed terraces too fine to see.
 
     With only one direction seen, slopes across it are not measured: sparing them breeds streaks.
     """

@@ -11,6 +11,8 @@ from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from reconstruct.numerics.noise import noise_sigma
+
 Array = NDArray[np.float64]
 BLOCKS_ALONG = 48
 GROUND_SHARE = 0.25
@@ -18,7 +20,9 @@ GROUND_SHARE = 0.25
 # ground's variance that it must explain to replace a simpler one. An image's own could be phase.
 LADDER = ((2, 0, 0.01), (4, 0, 0.02), (6, 0, 0.05), (4, 1, 0.3), (4, 2, 0.6))
 SIGNIFICANCE = 4.0
+# Ground is about as flat as it is rough, and not much rougher than noise or a little dirt.
 GROUND_ROUGHNESS = 3.0
+TEXTURE = 0.004
 EXACT = 2e-4
 # High terms are held towards zero, or they would run wild in corners that have no ground.
 USUAL_QUARTIC = 0.002
@@ -88,6 +92,9 @@ class _Blocks:
         around = ndimage.uniform_filter(logs, (1, 3, 3), mode="nearest")
         bumps = 9 / 8 * (logs - around) ** 2
         self.roughness = _ground_level(self._spread(bumps))
+        noise = max(noise_sigma(image) / float(image.mean()) for image in images) / size
+        roughest = max(GROUND_ROUGHNESS * noise, TEXTURE)
+        self._flat_enough = max(GROUND_ROUGHNESS * min(self.roughness, roughest), EXACT)
         self._smooth = self._spread(steps)
 
     def fit(self, shared: int, own: int, robust: bool = True) -> Light:
@@ -113,9 +120,7 @@ class _Blocks:
         square = np.zeros((len(means), shared + 1, shared + 1))
         square[:, orders[:, 0], orders[:, 1]] = terms
         square[:, 0, 0] += np.log(self._levels)
-        return Light(
-            square, left, weights, robust and misfit < max(GROUND_ROUGHNESS * self.roughness, EXACT)
-        )
+        return Light(square, left, weights, robust and misfit < self._flat_enough)
 
     def prefer(self, richer: Light, simpler: Light, least_share: float) -> bool:
         """An F-test on the richer light's ground, and a test that it is not a specimen's skirt."""
@@ -170,5 +175,4 @@ def _least_squares(
         weighted = design.T * weight
         normal[np.ix_(place, place)] += weighted @ design + np.diag(ridge / count)
         projected[place] += weighted @ values
-    solution: Array = np.linalg.lstsq(normal, projected)[0][places]
-    return solution
+    return np.asarray(np.linalg.lstsq(normal, projected)[0][places], float)

@@ -10,10 +10,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from reconstruct.dic import kernels
 from reconstruct.dic.settings import DicSettings
 from reconstruct.dic.views import View
 from reconstruct.errors import InputError
@@ -79,12 +79,12 @@ class Model:
             for term in terms:
                 field = self._image_field(spectrum, term)
                 gain = self._gain(field, term)
-                total += _weigh_residual(field, gain, term.image, term.weight)
+                total += kernels.weigh_residual(field, gain, term.image, term.weight)
                 if derivative is not None:
-                    _add_product(fft.fft2(field, overwrite=True), term.transfer, self._pull)
+                    kernels.add_product(fft.fft2(field, overwrite=True), term.transfer, self._pull)
             if derivative is not None:
                 pull = fft.ifft2(self._pull, overwrite=True)
-                _add_turning(pull, *wave, np.float32(4 * scale), derivative)
+                kernels.add_turning(pull, *wave, np.float32(4 * scale), derivative)
         return total
 
     def residuals(self, phase: Array) -> list[Array]:
@@ -97,10 +97,6 @@ class Model:
                 gain = self._gain(field, term)
                 left[id(term)] = term.image - gain * np.abs(field) ** 2
         return [left[id(term)] for term in self.terms]
-
-    def contrasts(self) -> list[Array]:
-        """What each term's image holds beyond the empty field."""
-        return [term.image - np.float32(term.view.ground) for term in self.terms]
 
     def response(self, view: View, fy: NDArray[Any], fx: NDArray[Any]) -> Array:
         """A weak phase's spectrum times `i` times this is the image's. `f` is per pixel."""
@@ -125,15 +121,17 @@ class Model:
         """The real and imaginary parts of the wave behind the specimen, and its spectrum."""
         imaginary = phase * np.float32(scale)
         real = np.cos(imaginary)
-        _interleave(real, np.sin(imaginary, out=imaginary), self.window, self._wave)
+        kernels.interleave(real, np.sin(imaginary, out=imaginary), self.window, self._wave)
         return (real, imaginary), fft.fft2(self._wave, overwrite=True)
 
     def _image_field(self, spectrum: Field, term: Term) -> Field:
-        _product(spectrum, term.transfer, self._field)
+        kernels.product(spectrum, term.transfer, self._field)
         return fft.ifft2(self._field, overwrite=True)
 
     def _gain(self, field: Field, term: Term) -> np.float32:
-        return np.float32(_best_gain(field, term.image, term.weight) if self._free_gains else 1)
+        return np.float32(
+            kernels.best_gain(field, term.image, term.weight) if self._free_gains else 1
+        )
 
     def _term(self, view: View) -> Term:
         transfer = self._sheared(view, view.bias_rad / 2, *fft.frequencies(self.shape))
@@ -159,73 +157,3 @@ def _fade(side: int, fade_px: int) -> Array:
     from_edge = np.minimum(np.arange(side), np.arange(side)[::-1]) + 0.5
     share = np.minimum(from_edge / fade_px, 1) if fade_px else np.ones(side)
     return np.asarray(np.sin(np.pi / 2 * share) ** 2, np.float32)
-
-
-# Each of these is one pass over memory, where NumPy would take several.
-_kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-
-
-@_kernel
-def _interleave(real: Array, imaginary: Array, window: Array, wave: Field) -> None:
-    for y in range(len(wave)):
-        for x in range(wave.shape[1]):
-            real[y, x] *= window[y, x]
-            imaginary[y, x] *= window[y, x]
-            wave[y, x] = complex(real[y, x], imaginary[y, x])
-
-
-@_kernel
-def _product(spectrum: Field, transfer: Array, out: Field) -> None:
-    for y in range(len(out)):
-        for x in range(out.shape[1]):
-            value, factor = spectrum[y, x], transfer[y, x]
-            out[y, x] = complex(value.real * factor, value.imag * factor)
-
-
-@_kernel
-def _add_product(spectrum: Field, transfer: Array, out: Field) -> None:
-    for y in range(len(out)):
-        for x in range(out.shape[1]):
-            value, factor = spectrum[y, x], transfer[y, x]
-            out[y, x] += complex(value.real * factor, value.imag * factor)
-
-
-@_kernel
-def _best_gain(field: Field, image: Array, weight: Array) -> float:
-    excess = squares = 0.0
-    for y in range(len(field)):
-        row_excess = row_squares = np.float32(0)
-        for x in range(field.shape[1]):
-            value = field[y, x]
-            shown = value.real * value.real + value.imag * value.imag
-            row_excess += weight[y, x] * shown * (image[y, x] - shown)
-            row_squares += weight[y, x] * shown * shown
-        excess += float(row_excess)
-        squares += float(row_squares)
-    return 1 + excess / (squares + 1e-30)
-
-
-@_kernel
-def _weigh_residual(field: Field, gain: np.float32, image: Array, weight: Array) -> float:
-    """Multiply the field by its weighted residual, and return the misfit."""
-    total = 0.0
-    for y in range(len(field)):
-        for x in range(field.shape[1]):
-            value = field[y, x]
-            residual = gain * (value.real * value.real + value.imag * value.imag) - image[y, x]
-            factor = weight[y, x] * residual
-            total += factor * residual
-            factor *= gain
-            field[y, x] = complex(value.real * factor, value.imag * factor)
-    return total
-
-
-@_kernel
-def _add_turning(
-    pull: Field, real: Array, imaginary: Array, factor: np.float32, out: Array
-) -> None:
-    """Add the part of the pull on the wave that turns its phase: `Im(pull conj(wave))`."""
-    for y in range(len(out)):
-        for x in range(out.shape[1]):
-            value = pull[y, x]
-            out[y, x] += factor * (value.imag * real[y, x] - value.real * imaginary[y, x])

@@ -16,7 +16,7 @@ from reconstruct.progress import silent
 from reconstruct.result import Result
 from reconstruct.settings import Settings
 
-WIENER_STEPS = 4
+WIENER_STEPS = 8
 
 
 class DicPreview:

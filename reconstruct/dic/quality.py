@@ -8,7 +8,7 @@ from skimage.transform import downscale_local_mean
 
 from reconstruct.dic.views import Prepared, View
 
-WIDEST_CONDENSER = 0.5
+WIDEST_CONDENSER = 0.6
 """As a share of the objective's aperture."""
 POOR_FIT = 0.35
 FOLDED_SHARE = 0.002

@@ -11,7 +11,7 @@ from reconstruct.dic.quality import doubts
 from reconstruct.dic.settings import DicSettings
 from reconstruct.dic.spectrum import Spectrum
 from reconstruct.dic.views import Prepared, prepare
-from reconstruct.dic.wiener import wiener
+from reconstruct.dic.wiener import straightened, wiener
 from reconstruct.measurement import Measurement
 from reconstruct.numerics.background import background_level
 from reconstruct.progress import Progress
@@ -34,7 +34,7 @@ def solve_views(prepared: Prepared, progress: Progress, wiener_steps: int) -> Re
     details = prepared.details | {"slope_noise_rad": slope_noise_rad(model, spectrum)}
     if settings.solver == "wiener":
         progress(0, 1, None)
-        phase = wiener(model, spectrum, model.contrasts(), wiener_steps)
+        phase = wiener(model, spectrum, straightened(model), wiener_steps)
         progress(1, 1, None)
     else:
         phase, figures = fit(model, spectrum, settings, progress)
@@ -61,8 +61,7 @@ def _levelled(phase: Array) -> Array:
 
 def _misfits(model: Model, phase: Array) -> tuple[float, float]:
     """The residual as a share of the contrast: all of it, and what noise does not account for."""
-    pairs = zip(model.terms, model.contrasts(), strict=True)
-    whole = sum(dot(term.weight * contrast, contrast) for term, contrast in pairs)
+    whole = sum(dot(term.weight, np.square(term.image - term.view.ground)) for term in model.terms)
     noise = model.noise**2 * sum(np.count_nonzero(term.weight) for term in model.terms)
     left = model.misfit(phase)
     beyond_noise = max(left - 1.5 * noise, 0) / max(whole - noise, noise)

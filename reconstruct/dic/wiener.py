@@ -1,5 +1,7 @@
 """Linear Wiener inversion, with the phase's spectrum learnt from the images."""
 
+import math
+
 import numpy as np
 
 from reconstruct.dic.model import Array, Model
@@ -11,6 +13,16 @@ RINGS_PER_OCTAVE = 2
 SIGNIFICANCE = 3.0
 STIFFEST = 1e3
 FAINT = 0.03
+
+
+def straightened(model: Model) -> list[Array]:
+    """Each term's contrast, with the curve of `sin^2` taken out so that it follows the slope."""
+    contrasts = []
+    for term in model.terms:
+        lag = 2 * np.arcsin(np.sqrt(np.clip(term.image, 0, 1)))
+        bias = abs(math.remainder(term.view.bias_rad, math.tau))
+        contrasts.append(math.sin(bias) / 2 * (lag - bias))
+    return contrasts
 
 
 def wiener(model: Model, spectrum: Spectrum, contrasts: list[Array], steps: int) -> Array:
@@ -35,7 +47,9 @@ def wiener(model: Model, spectrum: Spectrum, contrasts: list[Array], steps: int)
     start = np.zeros(model.shape, np.float32)
     at_start = misfit(start)
     filled = np.mean([np.count_nonzero(term.weight) for term in model.terms]) / start.size
-    stiffness = _stiffness(spectrum, spectrum.power(at_start[1] / 2) / float(filled), model.noise)
+    stiffness = _stiffness(
+        spectrum, spectrum.power(at_start[1]) / np.float32(4 * filled), model.noise
+    )
     gains = inverse(2 * (spectrum.seen + stiffness))
 
     def objective(phase: Array) -> tuple[float, Array]:
