@@ -1,0 +1,120 @@
+"""The slice solvers: Table 1 of Gonzalez et al. (2014), exact data, and speed.
+
+`--full` lets the paper's solver run to its threshold everywhere, which takes some minutes more.
+"""
+
+import math
+import sys
+import time
+
+import numpy as np
+from skimage.transform import iradon
+
+from benchmarks import schlieren_phantoms as phantoms
+from benchmarks.harness import print_table
+from benchmarks.schlieren_phantoms import snr_db
+from reconstruct.schlieren import SchlierenSettings
+from reconstruct.schlieren.slice import Geometry, solve_slice
+
+WIDTH = 256
+QUICK_ITERATIONS = 1500
+ELLIPSES = {
+    "Fibres": phantoms.fibres(),
+    "Sphere": phantoms.sphere(),
+    "Shepp-Logan": phantoms.shepp_logan(),
+}
+# Specimen, views, the data's SNR, and the paper's minimum energy and TV-l2, all in dB.
+PAPER = [
+    ("Fibres", 90, math.inf, 13.1, 70.9),
+    ("Fibres", 90, 20, 12.83, 39.02),
+    ("Fibres", 90, 10, 11.63, 35.69),
+    ("Sphere", 90, math.inf, 21.54, 53.59),
+    ("Sphere", 90, 20, 21.23, 45.58),
+    ("Sphere", 90, 10, 18.79, 37.70),
+    ("Shepp-Logan", 90, math.inf, 13.21, 54.37),
+    ("Shepp-Logan", 90, 20, 13.04, 36.85),
+    ("Shepp-Logan", 90, 10, 11.79, 25.24),
+    ("Fibres", 18, math.inf, 5.1, 67),
+    ("Fibres", 18, 10, 5, 22),
+]
+
+
+def half_turn(views, width=WIDTH, measured="deflection"):
+    return Geometry(np.arange(views) * np.pi / views, width, (width - 1) / 2, measured)
+
+
+def timed(sinogram, geometry, noise=None, **settings):
+    start = time.process_time()
+    solved = solve_slice(sinogram, None, geometry, SchlierenSettings(**settings), noise)
+    return solved, time.process_time() - start
+
+
+def seconds_to_reach(target_db, sinogram, geometry, truth):
+    """For the default, stopped after ever more iterations."""
+    for iterations in (10, 20, 30, 40, 60, 80, 120, 160, 240, 320, 480, 640, 1000):
+        solved, seconds = timed(sinogram, geometry, iterations=iterations)
+        if snr_db(solved.image, truth) >= target_db:
+            return seconds
+    return math.inf
+
+
+def paper_table(most_iterations):
+    """As in the paper, the operator makes the data and the paper's solvers know the noise."""
+    quality, speed = [], []
+    for name, views, level_db, paper_energy, paper_tv in PAPER:
+        geometry, truth = half_turn(views), phantoms.pixels(ELLIPSES[name], WIDTH)
+        sinogram, noise = phantoms.with_noise(geometry.project(truth), level_db)
+        energy = timed(sinogram, geometry, noise, solver="minimum-energy", iterations=200)[0].image
+        tv, tv_s = timed(
+            sinogram, geometry, noise, solver="tv", model_error=0, iterations=most_iterations
+        )
+        default, default_s = timed(sinogram, geometry)
+        case, tv_db = (name, views, level_db), snr_db(tv.image, truth)
+        energy_db = snr_db(energy - energy.mean() + truth.mean(), truth)
+        default_db = snr_db(default.image, truth)
+        quality.append((*case, paper_energy, energy_db, paper_tv, tv_db, default_db))
+        sooner = tv_s / seconds_to_reach(tv_db, sinogram, geometry, truth)
+        steps = f"{tv.iterations}{'' if tv.converged else '+'}"
+        speed.append((*case, steps, tv_s, default.iterations, default_s, sooner))
+    case = ("Specimen", "Views", "Data, dB")
+    header = (*case, "Paper's ME", "minimum-energy", "Paper's TV-l2", "tv", "reweighted")
+    print_table("Reconstruction SNR, dB", header, quality)
+    header = (*case, "tv iterations", "tv, s", "Default iterations", "Default, s", "Times sooner")
+    print_table("CPU time, and how much sooner the default reaches tv's result", header, speed)
+
+
+def exact_table():
+    rows = []
+    for name, ellipses in ELLIPSES.items():
+        geometry, truth = half_turn(45), phantoms.pixels(ellipses, WIDTH, 4)
+        sinogram, _ = phantoms.with_noise(phantoms.exact_sinogram(ellipses, geometry), 20)
+        images = (timed(sinogram, geometry, solver=one)[0].image for one in ("fbp", "reweighted"))
+        rows.append((name, *(10 ** (-snr_db(image, truth) / 20) for image in images)))
+    title = "Relative error from exact, pixel-averaged deflections: 45 views at 20 dB"
+    print_table(title, ("Specimen", "fbp", "reweighted"), rows)
+
+
+def back_projection_table():
+    rows = []
+    for width, views in ((160, 45), (256, 90), (696, 60)):
+        geometry = half_turn(views, width, "projection")
+        sinogram = phantoms.exact_sinogram(phantoms.shepp_logan(width), geometry)
+        ours_s = min(timed(sinogram, geometry, solver="fbp")[1] for _ in range(5))
+        peer_s = math.inf
+        for _ in range(3):
+            start = time.process_time()
+            iradon(sinogram.T, np.degrees(geometry.angles_rad), width, circle=False)
+            peer_s = min(peer_s, time.process_time() - start)
+        rows.append((width, views, 1e3 * ours_s, 1e3 * peer_s, peer_s / ours_s))
+    header = ("Columns", "Views", "fbp, ms", "iradon, ms", "Times faster")
+    print_table("Back projection, with its misfit, against scikit-image", header, rows)
+
+
+def main():
+    back_projection_table()
+    exact_table()  # First, so that the kernels are loaded before anything is timed.
+    paper_table(None if "--full" in sys.argv else QUICK_ITERATIONS)
+
+
+if __name__ == "__main__":
+    main()
