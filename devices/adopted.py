@@ -167,10 +167,12 @@ class AdoptedCamera(Camera):
         for path in [config.exposure_signal] if config.exposure_signal else EXPOSURE_SIGNALS:
             try:
                 self._exposure = attrgetter(path)(detector)
-                return
+                break
             except AttributeError:
                 continue
-        raise SetupError("[camera] exposure_signal must name the detector's exposure, in seconds")
+        else:
+            raise SetupError("[camera] exposure_signal must name the detector's exposure, in s")
+        self._first_exposure_s = self._read_exposure_s()
 
     def stage(self) -> list[Any]:
         with blaming(self.name):
@@ -207,6 +209,8 @@ class AdoptedCamera(Camera):
             return float(self._exposure.get())
 
     def _write_exposure_s(self, exposure_s: float) -> None:
+        if exposure_s != self._first_exposure_s:  # It may always be restored.
+            self.check_exposure(exposure_s)
         with blaming(self.name):  # `set` would wait for ever on a camera that rounds the value.
             self._exposure.put(float(exposure_s), **_completion(self._exposure))
 

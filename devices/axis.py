@@ -109,7 +109,7 @@ class Axis(Device):
                         self._travel(waypoint, order)
                 except Exception:
                     with suppress(Exception):  # The first failure is the one to report.
-                        self._halt()
+                        self._bring_to_rest()
                     raise
                 self._wait(self.settle_s, order)
                 if not order.is_set():

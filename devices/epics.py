@@ -7,7 +7,8 @@ from typing import Any
 import ophyd
 
 from devices.adopted import AdoptedAxis, adopt
-from devices.errors import DeviceError, SetupError
+from devices.config import AxisConfig
+from devices.errors import DeviceError, SetupError, blaming
 
 CONNECT_S = 3.0
 SETTING_OFF_S = 0.25
@@ -40,6 +41,13 @@ class EpicsAxis(AdoptedAxis):
 
     _started_s = 0.0
     _halted = False
+
+    def __init__(self, config: AxisConfig, motor: ophyd.EpicsMotor, *, name: str) -> None:
+        super().__init__(config, motor, name=name)
+        with blaming(name):
+            low, high = motor.low_limit_travel.get(), motor.high_limit_travel.get()
+        if low < high:
+            self._keep_within(low, high)
 
     def _start(self, reading: float) -> None:
         self._started_s, self._halted = time.monotonic(), False

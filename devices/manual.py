@@ -1,5 +1,6 @@
 """Devices that the operator works by hand, when asked."""
 
+import math
 import threading
 from collections.abc import Callable
 
@@ -40,13 +41,20 @@ class ManualAxis(Axis):
         self._dial = self._to_dial(min(max(0.0, self.limits[0]), self.limits[1]))
 
     def _stands_at(self, target: float) -> bool:
+        if self.egu == "um":
+            return math.isclose(target, self.position, abs_tol=1e-9)
         return self._arrival is not None and self._arrival[0] == target
 
     def _travel(self, target: float, stopped: threading.Event) -> None:
         dial = self._to_dial(target) + 0.0  # Never "-0".
-        message = f"Set {self.name} to {target:g} {self.egu}"
-        if dial != target:
-            message += f", which is {dial:g} on its dial"
+        if self.egu == "um":
+            # By a distance, which stays true if the operator has refocused since the last run.
+            distance, turn = target - self.position, dial - self._dial
+            message = f"Move {self.name} by {distance:+g} um"
+            message += f", which is {turn:+g} on its dial" if self._gain != 1 else ""
+        else:
+            message = f"Set {self.name} to {target:g} {self.egu}"
+            message += f", which is {dial:g} on its dial" if dial != target else ""
         if self._operator.request(f"{message}.", stopped):
             self._dial = dial
 

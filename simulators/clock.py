@@ -8,14 +8,14 @@ class Clock:
     """Real time, or a time that jumps ahead whenever a device would wait."""
 
     def __init__(self, *, real_time: bool) -> None:
-        self._real_time = real_time
+        self.real_time = real_time
         self._skipped_s = 0.0
 
     def now_s(self) -> float:
-        return time.monotonic() if self._real_time else self._skipped_s
+        return time.monotonic() if self.real_time else self._skipped_s
 
     def wait_until(self, moment_s: float, interrupt: threading.Event | None = None) -> None:
-        if self._real_time:
+        if self.real_time:
             (interrupt or threading.Event()).wait(max(moment_s - self.now_s(), 0))
         else:
             self._skipped_s = max(self._skipped_s, moment_s)

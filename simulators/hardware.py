@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from ophyd.status import Status
 
 from devices.axis import Axis
 from devices.camera import Camera
@@ -15,13 +16,21 @@ from devices.config import AxisConfig, CameraConfig, HolderConfig, LightConfig, 
 from devices.errors import DroppedFrameError
 from devices.holder import Holder
 from devices.light import Light
-from devices.slm import Slm
+from devices.slm import Pattern, Slm
+from simulators.clock import Clock
 from simulators.faults import Mishaps
 from simulators.scene import Scene
 from simulators.sensor import read_out
 
 OVERSHOOT = 0.02
 ENCODER_DECIMALS = 6
+
+
+def _in_turn(status: Status, clock: Clock) -> Status:
+    """Devices that raced to skip time would give other frames for the same seed."""
+    if not clock.real_time:
+        status.exception()
+    return status
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,9 @@ class SimulatedAxis(Axis):
         home = float(np.clip(0, *self.limits))
         self._leg = _Leg(home, home, self._clock.now_s(), self.speed_per_s)
         self._load = home
+
+    def set(self, target: float) -> Status:
+        return _in_turn(super().set(target), self._clock)
 
     @property
     def true_position(self) -> float:
@@ -136,6 +148,9 @@ class SimulatedSlm(Slm):
         self._gamma = scene.slm_gamma or config.gamma
         dark = np.zeros(config.shape[1])
         self._change = (dark, dark, self._clock.now_s())
+
+    def set(self, pattern: Pattern) -> Status:
+        return _in_turn(super().set(pattern), self._clock)
 
     def output(self) -> NDArray[np.float64]:
         """What each column of the middle row gives now, from 0 to 1."""

@@ -73,7 +73,7 @@ class Link:
             logging.getLogger(__name__).warning("Not left as it was: %s", error)
 
     def label(self, label: str | None, *kinds: str) -> str:
-        """`label`, if a device of that name is loaded and is one of the `kinds`; else the only such device."""
+        """`label`, which must be loaded and one of the `kinds`. Without it, the only such."""
         fitting = [
             one
             for one in self.getLoadedDevices()
