@@ -120,7 +120,7 @@ def recipe_template(technique: str) -> str:
 def _with_lists_read(model: type[Settings], name: str, value: Any, folder: Path) -> Any:
     if isinstance(value, str) and model.takes_list(name) and value not in model.choices(name):
         try:
-            return read_list(value, folder)
+            return read_list(value, folder, name)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return value

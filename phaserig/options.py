@@ -74,7 +74,7 @@ def technique_commands(
         click.Command(
             technique.name,
             help=technique.summary,
-            epilog="A LIST is 1,2,3 or the path of a text or CSV file.",
+            epilog="A LIST is 1,2,3, a text or CSV file, or FILE:ARRAY; add a unit as in z.txt:mm.",
             callback=partial(action, technique.name),
             params=[
                 *parameters(),

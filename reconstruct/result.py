@@ -49,6 +49,11 @@ class Result:
         """The name of the solver that made the map."""
         return self.settings.require("solver")
 
+    @property
+    def label(self) -> str:
+        """The quantity with its unit, as in `Phase (rad)`."""
+        return self.quantity.capitalize() + (f" ({self.unit})" if self.unit else "")
+
     def describe(self) -> dict[str, Any]:
         """Everything but the arrays and the time, ready for JSON."""
         return {

@@ -141,3 +141,11 @@ class Settings(BaseModel):
     def specimen_pixel_um(self) -> float:
         """The size of a pixel at the specimen."""
         return self.require("pixel_um") / self.magnification
+
+
+class PhaseSettings(Settings):
+    """The settings of a technique whose solvers give phase, which `solve` converts if asked."""
+
+    output: Literal["phase", "path"] = setting(
+        "phase", "Phase in rad, or optical path in nm.", "solve"
+    )

@@ -11,8 +11,9 @@ from reconstruct.colour import chosen_channel, require_channel
 from reconstruct.errors import InputError, validated
 from reconstruct.measurement import Measurement
 from reconstruct.progress import Progress, silent
+from reconstruct.quantities import converted, scales
 from reconstruct.result import Result
-from reconstruct.settings import Settings
+from reconstruct.settings import PhaseSettings, Settings
 from reconstruct.techniques import technique_named
 from reconstruct.volume import SliceWriter, Volume, VolumeSettings
 
@@ -54,12 +55,24 @@ def solve(
     )
     if measurement.frames.ndim == 4 and not chosen.colour:
         require_channel(merged)
+    as_path = isinstance(merged, PhaseSettings) and merged.output == "path"
+    if as_path:
+        merged.require("wavelength_nm")
     solver = chosen.solve  # Imported before the clock starts.
     start = time.perf_counter()
     result = solver(measurement, merged, progress)
     if isinstance(result, Volume):
         result = result.solve(progress, writer)
+    if as_path:
+        result = _as_optical_path(result)
     return replace(result, seconds=time.perf_counter() - start)
+
+
+def _as_optical_path(result: Result) -> Result:
+    for scale in scales(result):
+        if scale.quantity == "optical path":
+            return converted(result, scale)
+    raise InputError(f"this result is {result.quantity}, not a phase: leave out --output path")
 
 
 def _as_stack(frames: ArrayLike, what: str, settings: Settings) -> NDArray[Any]:

@@ -4,10 +4,10 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from reconstruct.settings import Numbers, PositiveNumbers, Settings, setting
+from reconstruct.settings import Numbers, PhaseSettings, PositiveNumbers, setting
 
 
-class DefocusSettings(Settings):
+class DefocusSettings(PhaseSettings):
     """Optics, planes, prior and solver for a defocus stack."""
 
     bandwidth_nm: float = setting(

@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from reconstruct.settings import Numbers, Positive, PositiveNumbers, Settings, setting
+from reconstruct.settings import Numbers, PhaseSettings, Positive, PositiveNumbers, setting
 
 
-class DicSettings(Settings):
+class DicSettings(PhaseSettings):
     """The prisms, their angles, and the solver for DIC images."""
 
     wavelength_nm: PositiveNumbers | None = setting(  # type: ignore[assignment]

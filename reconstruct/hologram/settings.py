@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from reconstruct.settings import Numbers, Positive, Settings, setting
+from reconstruct.settings import Numbers, PhaseSettings, Positive, setting
 
 
-class HologramSettings(Settings):
+class HologramSettings(PhaseSettings):
     """Distances, the kind of object, and the solver for in-line holograms."""
 
     z_um: Numbers | Literal["auto"] | None = setting(

@@ -1,4 +1,5 @@
 from .export import save_result as save_result
+from .frames import open_files as open_files
 from .frames import read_frames as read_frames
 from .output import Output as Output
 from .run_folder import Run as Run

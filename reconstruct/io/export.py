@@ -7,15 +7,26 @@ import tifffile
 
 from reconstruct.errors import InputError
 from reconstruct.io import destination
+from reconstruct.io.ome_tiff import write_ome_tiff
 from reconstruct.io.ome_zarr import write_map
 from reconstruct.io.run_folder import PHASE, SUMMARY
 from reconstruct.result import Result
 
-FILE_SUFFIXES = (".tif", ".tiff", ".npy", ".png")
+FILE_SUFFIXES = (".tif", ".tiff", ".npy", ".png", ".svg", ".pdf", ".csv")
+_OME_TIFF = (".ome.tif", ".ome.tiff")
+_UNWRITTEN_SUFFIXES = (".jpg", ".jpeg", ".bmp", ".mat", ".npz", ".h5", ".hdf5", ".xlsx", ".eps")
+
+
+def form_of(path: Path) -> str:
+    """The suffix that says what to write."""
+    return ".ome.tif" if path.name.lower().endswith(_OME_TIFF) else path.suffix.lower()
 
 
 def check_out(path: Path, *, overwrite: bool) -> None:
     """Refuse a path that `save_result` would refuse."""
+    if path.suffix.lower() in _UNWRITTEN_SUFFIXES:
+        forms = ", ".join(FILE_SUFFIXES)
+        raise InputError(f"{path.suffix} is not written: end --out in {forms}, .ome.tif or .zarr")
     if path.suffix.lower() in FILE_SUFFIXES:
         destination.check_file(path, overwrite=overwrite)
     elif path.suffix.lower() == ".zarr":
@@ -29,19 +40,26 @@ def check_out(path: Path, *, overwrite: bool) -> None:
 def save_result(result: Result, path: Path | str, *, overwrite: bool = False) -> None:
     """Write a result in the form that `path` names.
 
-    `.tif` and `.npy` hold the map alone, `.png` the summary figure, and `.zarr` the whole result.
-    Any other path is a folder, for `phase.ome.zarr` and `summary.png`.
+    `.tif`, `.ome.tif` and `.npy` hold the map; `.png`, `.svg` and `.pdf` the summary figure; `.csv`
+    the objects; and `.zarr` the whole result. Any other path is a folder, for `phase.ome.zarr` and
+    `summary.png`.
     """
     path = Path(path)
     check_out(path, overwrite=overwrite)
     path.parent.mkdir(parents=True, exist_ok=True)
-    match path.suffix.lower():
+    match form_of(path):
+        case ".ome.tif":
+            write_ome_tiff(result, path)
+        case ".csv":
+            from reconstruct.io.object_table import write_objects
+
+            write_objects(result, path)
         case ".tif" | ".tiff":
             write_tiff(result, path)
         case ".npy":
             with path.open("wb") as file:
                 np.save(file, result.map)
-        case ".png":
+        case ".png" | ".svg" | ".pdf":
             from reconstruct.io.summary import summary_figure  # Matplotlib is slow to load.
 
             summary_figure(result).savefig(path)

@@ -1,6 +1,6 @@
-"""Users' files as one stack of frames."""
+"""Users' files as stacks of frames, one for each time point and position."""
 
-import re
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,41 +10,117 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reconstruct.errors import InputError
-from reconstruct.io.arrays import Stored, read_array
+from reconstruct.io.axis_order import axis_order
+from reconstruct.io.formats.stored import MOST_FRAME_PIXELS, MOST_POINT_BYTES, Stored, decoding
+from reconstruct.io.gathering import file_order, gather
+from reconstruct.io.recorded import Recorded, recorded_by
 
-IMAGE_SUFFIXES = {".bmp", ".jpeg", ".jpg", ".png", ".tif", ".tiff"}
+natural_key = file_order
 
 
 @dataclass(frozen=True)
 class Frames:
-    """`(frame, y, x)`, or `(frame, channel, y, x)` for colour, and the choices made in reading."""
+    """`(frame, y, x)`, or `(frame, channel, y, x)` for colour, and the choices made in reading.
+
+    `recorded.settings(technique, stated)` adds what the files' metadata say to a user's settings.
+    """
 
     values: NDArray[Any]
     notes: tuple[str, ...] = ()
+    recorded: Recorded = Recorded()  # noqa: RUF009
+
+
+@dataclass(frozen=True)
+class _Part:
+    stored: Stored
+    order: str
+
+    def size(self, letters: str) -> int:
+        sides = zip(self.order, self.stored.shape, strict=True)
+        return math.prod(side for axis, side in sides if axis in letters)
+
+
+@dataclass(frozen=True)
+class Files:
+    """Files whose headers are read. `at` reads the pixels of one point, and keeps none.
+
+    No file stays open. To use them in another process, call `open_files` there once.
+    """
+
+    parts: tuple[_Part, ...]
+    channel_index: int | None
+    notes: tuple[str, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """How many time points and positions there are."""
+        return self.parts[0].size("t"), self.parts[0].size("p")
+
+    @property
+    def paths(self) -> list[Path]:
+        """Every file that is read."""
+        return [path for part in self.parts for path in (part.stored.path, *part.stored.others)]
+
+    def at(self, time: int | None = None, position: int | None = None) -> Frames:
+        """One point, counted from zero. None is enough along an axis that has only one."""
+        chosen = {"k": self.channel_index or 0}
+        for word, index, count in zip(
+            ("time", "position"), (time, position), self.shape, strict=True
+        ):
+            if (index is None and count > 1) or not 0 <= (index or 0) < count:
+                raise InputError(
+                    f"{self.parts[0].stored.path} has {self.shape[0]} time points at "
+                    f"{self.shape[1]} positions: choose --{word} from 0 to {count - 1}"
+                )
+            chosen[word[0]] = index or 0
+        if self.channel_index is not None:
+            chosen["c"] = self.channel_index
+        stacks, z_um, exposure_s, notes = zip(*(_read(p, chosen) for p in self.parts), strict=True)
+        recorded, doubts = recorded_by(
+            [part.stored for part in self.parts], np.concatenate(z_um), np.concatenate(exposure_s)
+        )
+        return Frames(_joined(stacks), (*self.notes, *sum(notes, ()), *doubts), recorded)
+
+
+def open_files(
+    paths: Sequence[Path | str],
+    *,
+    array: str | None = None,
+    axes: str | None = None,
+    channel_index: int | None = None,
+) -> Files:
+    """Files in the order given, and a folder's images in natural order, without their pixels.
+
+    `array` names the array in a file that holds several, as does a path such as `a.npz:name`.
+    `axes` gives each file's axis order, such as `yxz`: y and x, t for time points, p for
+    positions, c for colour, and any other letter for frames. `channel_index` picks one channel.
+    """
+    parts, notes = [], []
+    for stored in gather(paths, array):
+        order, choices = axis_order(stored, axes, one_channel=channel_index is not None)
+        parts.append(_Part(stored, order))
+        notes += [*stored.notes, *(choices if len(parts) == 1 else ())]
+        _check(parts[-1], parts[0], channel_index)
+    size = sum(part.size("ncyx") * part.stored.dtype.itemsize for part in parts)
+    if size > MOST_POINT_BYTES:
+        raise InputError(
+            f"{parts[0].stored.path} claims {size / 1e9:,.0f} GB for one measurement, and the "
+            f"limit is {MOST_POINT_BYTES / 1e9:.0f}: if it is a time series, say so with --axes"
+        )
+    if len(parts) > 1 and (most := max(part.size("n") for part in parts)) > 1:
+        notes.append(f"{len(parts)} files of up to {most} frames were joined into one stack.")
+    return Files(tuple(parts), channel_index, tuple(dict.fromkeys(notes)))
 
 
 def read_frames(
-    paths: Sequence[Path | str], *, array: str | None = None, axes: str | None = None
+    paths: Sequence[Path | str],
+    *,
+    array: str | None = None,
+    axes: str | None = None,
+    channel_index: int | None = None,
 ) -> Frames:
-    """Stack files in the order given, and a folder's images in natural order.
-
-    `array` names the array in a file that holds several. `axes` gives each file's axis order,
-    such as `yxz`: y and x, c for colour, and any other letter for frames.
-    """
-    stacks, notes = [], []
-    files = [file for path in paths for file in _files(Path(path))]
-    for file in files:
-        stored = read_array(file, array)
-        order = _axis_order(stored, axes, file)
-        if axes is None and stored.axes is None and order == "yxn":
-            notes.append(f"{file.name} was read with frames along its last axis (--axes yxz).")
-        stacks.append(_arranged(stored.values, order))
-        if stacks[-1].shape[1:] != stacks[0].shape[1:]:
-            raise InputError(
-                f"{file} has frames of {stacks[-1].shape[1:]}, but {files[0]} of "
-                f"{stacks[0].shape[1:]}: all must be the same size"
-            )
-    return Frames(stacks[0] if len(stacks) == 1 else np.concatenate(stacks), tuple(notes))
+    """The frames of files that hold one measurement. Keywords are those of `open_files`."""
+    return open_files(paths, array=array, axes=axes, channel_index=channel_index).at()
 
 
 def read_image(path: Path) -> NDArray[Any]:
@@ -55,48 +131,66 @@ def read_image(path: Path) -> NDArray[Any]:
     return frames[0] if frames.ndim == 3 else frames[0].mean(axis=0).astype(frames.dtype)
 
 
-def _files(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    images = [
-        file
-        for file in path.iterdir()
-        if file.suffix.lower() in IMAGE_SUFFIXES and not file.name.startswith(".")
-    ]
-    if not images:
-        raise InputError(f"{path} is neither a run folder nor a folder of images")
-    return sorted(images, key=natural_key)
-
-
-def natural_key(file: Path) -> list[str | int]:
-    parts = re.split(r"(\d+)", file.name.casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
-
-
-def _axis_order(stored: Stored, axes: str | None, file: Path) -> str:
-    shape = stored.values.shape
-    if axes is not None:
-        order = re.sub("[^yxc]", "n", axes.lower())
-        counts = [order.count(letter) for letter in "yxc"]
-        if len(order) != len(shape) or counts not in ([1, 1, 0], [1, 1, 1]):
+def _check(part: _Part, first: _Part, channel_index: int | None) -> None:
+    path, channels = part.stored.path, part.size("k" if channel_index is None else "kc")
+    if part.size("yx") > MOST_FRAME_PIXELS:
+        raise InputError(
+            f"{path} claims frames of {part.size('y'):,} x {part.size('x'):,} pixels, and the "
+            f"limit is {MOST_FRAME_PIXELS / 1e6:.0f} million: it is damaged, or needs cropping"
+        )
+    if (channels > 1 and channel_index is None) or not 0 <= (channel_index or 0) < channels:
+        raise InputError(
+            f"{path} has {channels} channels: choose --channel-index from 0 to {channels - 1}, "
+            "or give --axes with c if they are colours"
+        )
+    for what, letters in (("frames", "yx"), ("time points and positions", "tp")):
+        own, others = (tuple(map(one.size, letters)) for one in (part, first))
+        if own != others:
             raise InputError(
-                f"--axes {axes} does not fit {file}, of shape {shape}: give one letter per axis, "
-                "with one y and one x"
+                f"{path} has {what} of {own}, but {first.stored.path} of {others}: "
+                "all must be the same size"
             )
-        return order
-    if stored.axes is not None:
-        return stored.axes
-    if len(shape) == 2:
-        return "yx"
-    if len(shape) == 3:
-        return "yxn" if 2 * shape[2] < min(shape[:2]) else "nyx"
-    raise InputError(f"{file} has shape {shape}: say what its axes are with --axes, such as zyxc")
 
 
-def _arranged(values: NDArray[Any], order: str) -> NDArray[Any]:
+def _read(part: _Part, chosen: dict[str, int]) -> tuple[Any, Any, Any, tuple[str, ...]]:
+    """The frames of one point as `(frame, channel, y, x)`, their z and exposure, and any notes."""
+    order, stored = part.order, part.stored
+    if part.size("k") > 1:
+        chosen = {axis: index for axis, index in chosen.items() if axis != "c"}
+    index = tuple(
+        slice(chosen[axis], chosen[axis] + 1) if axis in chosen and side > 1 else slice(None)
+        for axis, side in zip(order, stored.shape, strict=True)
+    )
+    with decoding(stored.path):
+        block = stored.read(index)
+    if block.values.dtype.kind not in "uif":
+        raise InputError(f"{stored.path} holds no image of real numbers")
     last = [order.index(letter) for letter in "cyx" if letter in order]
-    values = np.moveaxis(values, last, range(-len(last), 0))
-    values = values.reshape(-1, *values.shape[-len(last) :])
-    if "c" in order and values.shape[1] >= 3 and (values[:, :3] == values[:, :1]).all():
-        values = values[:, 0]  # Grey saved as colour.
-    return np.ascontiguousarray(values, values.dtype.newbyteorder("="))
+    corner = tuple(0 if at in last else slice(None) for at in range(len(order)))
+    z_um, exposure_s = (
+        np.broadcast_to(one, block.values.shape)[corner].ravel()
+        for one in (block.z_um, block.exposure_s)
+    )
+    values = np.moveaxis(block.values, last, range(-len(last), 0))
+    values = values.reshape(len(z_um), -1, part.size("y"), part.size("x"))
+    if values.shape[1] in (2, 4) and (values[:, -1] == values[0, -1, 0, 0]).all():
+        values = values[:, :-1]  # Opacity.
+    if values.shape[1] == 3 and (values[:, 1:] == values[:, :1]).all():
+        values = values[:, :1]  # Grey saved as colour.
+    return values, z_um, exposure_s, block.notes
+
+
+def _joined(stacks: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    channels = max(stack.shape[1] for stack in stacks)
+    if any(stack.shape[1] not in (1, channels) for stack in stacks):
+        raise InputError("the files have different numbers of channels: all must be the same size")
+    depths = sorted({stack.dtype.itemsize * 8 for stack in stacks if stack.dtype.kind in "ui"})
+    if len(depths) > 1:
+        raise InputError(
+            f"some files have {depths[0]} bits and some {depths[-1]}, so their counts cannot be "
+            "compared: save all alike"
+        )
+    alike = [np.broadcast_to(stack, (len(stack), channels, *stack.shape[2:])) for stack in stacks]
+    values = np.concatenate(alike) if len(stacks) > 1 else stacks[0]
+    values = values[:, 0] if channels == 1 else values
+    return np.require(values, values.dtype.newbyteorder("="), ["C", "W"])

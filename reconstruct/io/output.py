@@ -28,13 +28,13 @@ class Output:
     def begin(self, blank: Result) -> None:
         export.check_out(self._path, overwrite=self._overwrite)
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        match self._path.suffix.lower():
+        match export.form_of(self._path):
             case ".tif" | ".tiff" | ".npy":
                 self._store = _FileStore(self._path, blank)
             case ".zarr":
                 self._store = _ZarrStore(self._path, blank)
-            case ".png":
-                pass
+            case form if form == ".ome.tif" or form in export.FILE_SUFFIXES:
+                pass  # Written whole, at the end.
             case _:
                 export.check_out(self._path / PHASE, overwrite=self._overwrite)
                 destination.clear(self._path, [SUMMARY])

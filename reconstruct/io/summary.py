@@ -19,7 +19,6 @@ def summary_figure(result: Result) -> Figure:
     shown = np.ma.masked_array(values, ~valid) if valid.any() else np.ma.masked_array(values)
     rows, columns = values.shape
     pixel_um, length_unit = (result.pixel_um, "µm") if result.pixel_um else (1.0, "pixels")
-    label = f"{result.quantity.capitalize()} ({result.unit})" if result.unit else result.quantity
 
     height = float(np.clip(6.2 * rows / columns, 2.5, 7.5))
     figure = Figure(figsize=(8, height + 2.8), dpi=120, layout="constrained")
@@ -27,7 +26,7 @@ def summary_figure(result: Result) -> Figure:
     low, high = np.percentile(shown.compressed(), [0.02, 99.98])
     extent = (0, columns * pixel_um, rows * pixel_um, 0)
     painted = image.imshow(shown, cmap="viridis", vmin=low, vmax=high, extent=extent)
-    figure.colorbar(painted, ax=image, label=label)
+    figure.colorbar(painted, ax=image, label=result.label)
     fit = "" if result.misfit is None else f", misfit {result.misfit:.2f}"
     image.set(title=f"Solver {result.solver}{fit}", xticks=[], yticks=[], facecolor="0.75")
     if result.pixel_um:
@@ -37,7 +36,9 @@ def summary_figure(result: Result) -> Figure:
     row = int(np.argmax(strength.max(axis=1)))
     image.axhline((row + 0.5) * pixel_um, color="white", linestyle=":", linewidth=1)
     profile.plot((np.arange(columns) + 0.5) * pixel_um, shown[row], linewidth=1)
-    profile.set(xlabel=f"x along the dotted line ({length_unit})", ylabel=label, xlim=extent[:2])
+    profile.set(
+        xlabel=f"x along the dotted line ({length_unit})", ylabel=result.label, xlim=extent[:2]
+    )
     profile.grid(alpha=0.3)
     if result.warnings:
         lines = [textwrap.fill(f"Warning: {warning}", 120) for warning in result.warnings]

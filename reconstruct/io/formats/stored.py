@@ -1,0 +1,149 @@
+"""An array that is still on disk, and the limits on what is read."""
+
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reconstruct.errors import InputError
+
+MOST_FRAME_PIXELS = 12_000**2
+MOST_POINT_BYTES = 32 * 10**9
+MOST_PLANES = 5_000_000
+MOST_COMPRESSION = 50_000
+
+Index = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Part of an array, with all its axes. The rest broadcast against it, and are NaN if unknown.
+
+    `z_um` is the stage's position.
+    """
+
+    values: NDArray[Any]
+    z_um: NDArray[np.float64] | float = math.nan
+    exposure_s: NDArray[np.float64] | float = math.nan
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stored:
+    """What a header says, and `read`, which takes a slice for each axis.
+
+    Attributes:
+        axes: a letter per axis, if the format tells: t time, p position, z, n any other frames,
+            k channels, c colour, y and x.
+        pixel_um: at the specimen, along y and x.
+        z_step_um: the distance between slices.
+        others: further files that hold some of the pixels.
+        frames_last: the format's habit is to put frames on the last axis.
+    """
+
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    read: Callable[[Index], Block]
+    axes: str | None = None
+    pixel_um: tuple[float, float] = (math.nan, math.nan)
+    z_step_um: float = math.nan
+    others: tuple[Path, ...] = ()
+    frames_last: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def stacked(parts: Sequence[Stored], shape: tuple[int, ...], axes: str) -> Stored:
+    """Arrays of one size as one array with further axes in front, the last of which is fastest."""
+    first = parts[0]
+    for part in parts:
+        if part.shape != first.shape:
+            raise InputError(
+                f"{part.path} holds an image of {part.shape} after one of {first.shape}: "
+                "all must be the same size"
+            )
+
+    def read(index: Index) -> Block:
+        chosen = np.arange(len(parts)).reshape(shape)[index[: len(shape)]]
+        blocks = [parts[at].read(index[len(shape) :]) for at in chosen.flat]
+
+        def joined(arrays: list[Any]) -> NDArray[Any]:
+            whole = np.stack(np.broadcast_arrays(*arrays))
+            return whole.reshape(chosen.shape + (whole.shape[1:] or (1,) * len(first.shape)))
+
+        return Block(
+            joined([block.values for block in blocks]),
+            joined([block.z_um for block in blocks]),
+            joined([block.exposure_s for block in blocks]),
+            tuple(itertools.chain.from_iterable(block.notes for block in blocks)),
+        )
+
+    inner = first.axes or ("yx" if len(first.shape) == 2 else None)
+    return replace(
+        first,
+        shape=shape + first.shape,
+        read=read,
+        axes=inner and axes + inner,
+        others=tuple(dict.fromkeys(other for part in parts for other in part.others)),
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+    )
+
+
+def channel_letter(names: Sequence[object]) -> str:
+    """Channels are colour only if they are called so."""
+    words = [str(name).casefold() for name in names]
+    return "c" if words in (["red", "green", "blue"], ["r", "g", "b"]) else "k"
+
+
+def natural_key(name: str) -> list[str | int]:
+    """Sorts `z2` before `z10`."""
+    parts = re.split(r"(\d+)", name.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def damaged(path: Path, why: object) -> InputError:
+    return InputError(f"{path} is cut short or damaged ({why!s:.150}): copy or save it again")
+
+
+@contextmanager
+def decoding(path: Path) -> Iterator[None]:
+    """Each library has its own errors for a damaged file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except PermissionError as error:
+        raise InputError(f"{path} may not be read: check its permissions") from error
+    except Exception as error:
+        raise damaged(path, error) from error
+
+
+def require_room(path: Path, claimed_bytes: int, stored_bytes: int, *, compressed: bool) -> None:
+    """Refuse a header that promises more than the file can hold, before anything is allocated."""
+    if claimed_bytes > stored_bytes * (MOST_COMPRESSION if compressed else 1):
+        raise damaged(path, f"its header claims {claimed_bytes:,} bytes in {stored_bytes:,}")
+
+
+def require_few_planes(path: Path, count: int) -> None:
+    if count > MOST_PLANES:
+        raise damaged(path, f"its header claims {count:,} planes, and the limit is {MOST_PLANES:,}")
+
+
+def companion(path: Path, name: str) -> Path:
+    """A file that `path` refers to. It must lie in the same folder or below."""
+    other = path.parent / name
+    if Path(name).anchor or ".." in Path(name).parts:
+        raise InputError(
+            f"{path} takes data from {name!r:.100}, outside its own folder, which is not followed: "
+            "give that file itself"
+        )
+    if not other.is_file():
+        raise InputError(f"{path} needs {name!r:.100}, which is missing: copy the whole set")
+    return other

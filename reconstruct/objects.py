@@ -1,0 +1,75 @@
+"""The separate objects in a map or a volume, found against its background."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from reconstruct.numerics.background import background_level
+from reconstruct.numerics.noise import MAD_PER_SIGMA
+from reconstruct.quantities import INCREMENT_UM3_PER_PG, RegionStatistics, region_statistics
+from reconstruct.result import Result
+
+# An object must reach the first of each pair, and extends down to the second.
+PEAK_SIGMAS, EDGE_SIGMAS = 6.0, 2.5
+PEAK_SHARE_OF_STRONGEST, EDGE_SHARE_OF_OWN_PEAK = 0.1, 0.05
+FEWEST_PIXELS = 5
+
+
+@dataclass(frozen=True)
+class MeasuredObject:
+    """`centre_px` is `(y, x)` or `(slice, y, x)`. Values count from the background's level."""
+
+    centre_px: tuple[float, ...]
+    touches_edge: bool
+    statistics: RegionStatistics
+
+
+def measure_objects(
+    result: Result, increment_um3_per_pg: float = INCREMENT_UM3_PER_PG
+) -> list[MeasuredObject]:
+    """Every object, from the top of the map down. Objects that touch count as one."""
+    values = result.map - np.float32(background_level(result.map, result.valid))
+    labels, objects = segmented(values, result.valid), []
+    for number, box in enumerate(ndimage.find_objects(labels), start=1):
+        inside = labels[box] == number
+        own = replace(result, map=values[box], valid=inside & result.valid[box])
+        centre = np.add(ndimage.center_of_mass(inside), [cut.start for cut in box])
+        at_edge = any(
+            side > 1 and (cut.start == 0 or cut.stop == side)
+            for cut, side in zip(box, labels.shape, strict=True)
+        )
+        statistics = region_statistics(own, None, increment_um3_per_pg)
+        objects.append(MeasuredObject(tuple(centre.tolist()), at_edge, statistics))
+    return objects
+
+
+def segmented(values: NDArray[Any], valid: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """Objects numbered from 1 on a background of 0, in a map whose background is zero.
+
+    They are hills, or hollows if those are the stronger. A median keeps their edges where they are.
+    """
+    if not valid.any():
+        return np.zeros(values.shape, np.int32)
+    smooth = ndimage.median_filter(np.where(valid, values, 0), 3, axes=(-2, -1))
+    if -smooth.min() > smooth.max():
+        smooth = -smooth
+    # The side of zero away from the objects holds only noise, with its slow ripples.
+    ground = -smooth[valid & (smooth <= 0)]
+    sigma = float(np.median(ground)) / MAD_PER_SIGMA if ground.size else 0.0
+    least_peak = max(PEAK_SIGMAS * sigma, PEAK_SHARE_OF_STRONGEST * float(smooth.max()))
+    islands, _ = ndimage.label(smooth > EDGE_SIGMAS * sigma)
+    kept = np.zeros(values.shape, bool)
+    for number, box in enumerate(ndimage.find_objects(islands), start=1):
+        heights = np.where(islands[box] == number, smooth[box], 0)
+        if heights.max() > least_peak:
+            kept[box] |= heights > EDGE_SHARE_OF_OWN_PEAK * heights.max()
+    for plane in kept.reshape(-1, *kept.shape[-2:]):
+        plane[...] = ndimage.binary_fill_holes(plane)
+    labels, count = ndimage.label(kept)
+    peaks = np.bincount(labels[smooth > least_peak], minlength=count + 1)
+    real = (peaks > 0) & (np.bincount(labels.ravel()) >= FEWEST_PIXELS)
+    real[0] = False
+    return np.where(real, np.cumsum(real), 0).astype(np.int32)[labels]
