@@ -30,6 +30,7 @@ class Responsiveness(QObject):
     def end(self) -> None:
         self._timer.stop()
         sys.setswitchinterval(self._switch_interval_s)
+        gc.unfreeze()
         gc.enable()
 
     def _collect(self) -> None:

@@ -34,8 +34,10 @@ QComboBox:focus {{ border-color: {ACCENT}; }}
 QComboBox:disabled {{ color: {FAINT}; background: {PANEL}; }}
 QComboBox::drop-down {{ border: none; width: 14px; }}
 QComboBox QAbstractItemView {{ background: {RAISED}; selection-background-color: #245a8d; }}
-QCheckBox::indicator:unchecked {{ width: 12px; height: 12px; border: 1px solid {FAINT};
-    border-radius: 2px; background: {FIELD}; }}
+QCheckBox::indicator {{ width: 12px; height: 12px; border: 1px solid {FAINT};
+    border-radius: 3px; background: {FIELD}; }}
+QCheckBox::indicator:checked {{ background: {ACCENT}; border-color: {TEXT}; }}
+QCheckBox::indicator:checked:disabled {{ background: {FAINT}; border-color: {FAINT}; }}
 QPushButton {{ background: {RAISED}; border: 1px solid {LINE}; border-radius: 4px;
     padding: 4px 11px; }}
 QPushButton:hover, QPushButton:focus {{ border-color: {FAINT}; }}

@@ -132,7 +132,9 @@ class Dashboard(QMainWindow):
     def _restore(self) -> None:
         preferences, room = self.workspace.preferences, self.screen().availableSize()
         self.resize(min(room.width(), 1600), min(room.height(), 960))
-        self.restoreGeometry(preferences.get("layout/window", QByteArray()))
+        restored = self.restoreGeometry(preferences.get("layout/window", QByteArray()))
+        if not restored and room.height() <= 1000:
+            self.setWindowState(Qt.WindowState.WindowMaximized)
         self.reset_layout()
         for splitter in self.findChildren(QSplitter):
             splitter.restoreState(preferences.get(f"layout/{splitter.objectName()}", QByteArray()))

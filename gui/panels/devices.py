@@ -96,7 +96,7 @@ class RigControls(QWidget):
         layout = column(
             heading("Camera and light"),
             row(Text("Exposure (ms)"), self.exposure_read, self.exposure, set_exposure),
-            row(*self.switches.values(), STRETCH),
+            row(*self.switches.values(), STRETCH, spacing=18),
             self.channel,
             *([heading("Axes")] if self.axes else []),
             *self.axes.values(),

@@ -29,6 +29,7 @@ class _Canvas(pg.GraphicsLayoutWidget):
         self.ci.setContentsMargins(0, 0, 0, 0)
         self.box = self.ci.addViewBox(lockAspect=True, invertY=True, enableMenu=False)
         self.pixel_um: float | None = None
+        self.bounds = QRectF()
 
     def scale_bar(self) -> tuple[float, float] | None:
         """A round length in um, and how many of the screen's pixels it spans."""
@@ -42,7 +43,9 @@ class _Canvas(pg.GraphicsLayoutWidget):
 
     def drawForeground(self, painter: QPainter, rect: QRectF) -> None:  # noqa: N802
         if bar := self.scale_bar():
-            corner, dots = self.box.sceneBoundingRect().bottomLeft(), bar[1]
+            room = self.box.sceneBoundingRect()
+            seen = room & self.box.mapViewToScene(self.bounds).boundingRect()
+            corner, dots = (seen if seen.width() > 2 * bar[1] else room).bottomLeft(), bar[1]
             plate = QRectF(corner.x() + 8, corner.y() - 38, max(dots, 44) + 14, 30)
             painter.fillRect(plate, QColor(10, 12, 16, 190))
             line = QRectF(plate.center().x() - dots / 2, plate.bottom() - 8, dots, 3)
@@ -111,7 +114,7 @@ class ImageView(QStackedWidget):
         bounds = QRectF(left, top, values.shape[1], values.shape[0])
         self.setCurrentWidget(self.canvas)
         if bounds != self.bounds:
-            self.bounds = bounds
+            self.bounds = self.canvas.bounds = bounds
             self.image.setPos(left, top)
             self.marks.setPos(left, top)
             self.box.setAspectLocked(origin_px is not None)

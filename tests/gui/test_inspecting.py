@@ -1,0 +1,181 @@
+import numpy as np
+import pytest
+import tifffile
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDropEvent
+
+from gui.work.activity import Frame
+from gui.work.solution import solution_of
+from reconstruct import Result
+from reconstruct.defocus.settings import DefocusSettings
+
+
+def show(operator, values, **about):
+    result = Result(
+        map=np.float32(values),
+        pixel_um=0.5,
+        valid=about.pop("valid", np.ones(np.shape(values), bool)),
+        settings=DefocusSettings(wavelength_nm=532),
+        **about,
+    )
+    operator.session.show(solution_of(result, final=True))
+
+
+def test_a_plateau_of_one_radian_reads_weighs_and_exports_as_84_7_nm(operator, tmp_path):
+    window, values = operator.window, np.zeros((40, 60))
+    values[10:30, 20:50] = 1
+    window.below.setCurrentWidget(window.measure)
+    show(operator, values, warnings=("<i>Mind</i> the --flat.",))
+    assert window.notices.warnings.toPlainText() == "<i>Mind</i> the “Flat”."
+    result, measure = window.viewer.result, window.measure
+    result.unit.setCurrentText("nm")
+    assert result.view.reading_at(20.1, 10.1) == "x 20, y 10:  84.67 nm"
+    assert result.view.reading_at(19.9, 10.1) == "x 19, y 10:  0 nm"
+    assert result.view.colour_range == pytest.approx((0, 84.67), abs=0.01)
+    length_um, dots = result.view.canvas.scale_bar()
+    ends = [result.view.box.mapViewToScene(QPointF(x, 0)).x() for x in (0, length_um / 0.5)]
+    assert dots == pytest.approx(ends[1] - ends[0], abs=0.5)
+
+    measure.shape.setCurrentText("Rectangle")
+    measure.region.setPos(20, 10)
+    measure.region.setSize((10, 20))
+    operator.settle()
+    assert measure.values.facts["Mean"] == "84.67 nm"
+    assert measure.sizes.facts["Area"] == "50 µm²"
+    assert measure.sizes.facts["Dry mass"] == f"{50 * 0.08467 / 0.18:.4g} pg"
+
+    for kind, name in (("map", "a.tif"), ("figure", "a.png"), ("profile", "a.csv")):
+        window.exports.save(kind, tmp_path / name)
+    operator.settle()
+    assert tifffile.imread(tmp_path / "a.tif") == pytest.approx(84.67 * values, abs=0.01)
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    distance_um, path_nm = np.loadtxt(
+        tmp_path / "a.csv", delimiter=",", skiprows=1, encoding="utf-8-sig"
+    ).T
+    assert np.trapezoid(path_nm, distance_um) == pytest.approx(15 * 84.67, rel=1e-3)
+    window.exports.save("map", tmp_path / "a.tif")
+    operator.settle()
+    assert "exists" in operator.error
+
+
+def test_a_volume_has_a_slider_and_its_extras_are_layers(operator):
+    volume = np.arange(5)[:, None, None] * np.full((5, 16, 16), 0.018)
+    window, result = operator.window, operator.window.viewer.result
+    window.below.setCurrentWidget(window.measure)
+    show(operator, volume, quantity="index", unit="", extras={"sinogram": np.ones((5, 7, 16))})
+    result.slices.slider.setValue(4)
+    operator.settle()
+    assert result.view.reading_at(3, 3).endswith("0.072")
+    assert window.measure.sizes.facts["Dry mass, this slice"] == "12.8 pg"
+    assert window.measure.sizes.facts["Dry mass, 5 slices"] == "32 pg"
+    result.layer.setCurrentText("Sinogram")
+    assert result.view.image.image.shape == (7, 16)
+    assert result.view.canvas.scale_bar() is None
+
+
+def test_black_constant_and_saturated_frames_leave_the_display_stable(operator):
+    window, raw, result = operator.window, operator.window.viewer.raw, operator.window.viewer.result
+    window.below.setCurrentWidget(window.histogram)
+    places = []
+    for level, grey in ((0, 0), (2047, 127), (4095, 255)):
+        operator.session.frame_ready.emit(Frame(np.full((30, 40), level, np.uint16), 4095, ""))
+        show(operator, np.full((30, 40), level), valid=np.full((30, 40), level < 4095))
+        window.grab()
+        low, high = raw.view.image.getLevels()
+        assert 255 * (level - low) / (high - low) == pytest.approx(grey, abs=1)
+        assert result.view.colour_range[0] < result.view.colour_range[1]
+        places.append((raw.view.geometry(), result.view.geometry()))
+    assert places[0] == places[1] == places[2]
+    operator.session.frame_ready.emit(Frame(np.full((3, 30, 40), np.nan), None, ""))
+    window.grab()
+
+    for brightness in (1e-9, 1e3):
+        operator.break_rig(overexposure=brightness)
+        operator.acquire()
+        window.grab()
+        assert operator.error or window.notices.warnings.toPlainText()
+        assert "Unexpected" not in operator.error
+
+
+def test_zoom_is_linked(operator):
+    operator.acquire()
+    raw, result = operator.window.viewer.raw.view, operator.window.viewer.result.view
+    raw.box.scaleBy((0.25, 0.25), QPointF(10, 10))
+    raw.box.sigRangeChangedManually.emit([True, True])
+    assert result.box.viewPixelSize() == pytest.approx(raw.box.viewPixelSize(), rel=0.01)
+    assert (result.box.viewRect().center() - raw.box.viewRect().center()).manhattanLength() < 0.01
+    result.fit()
+    assert raw.box.viewRect().contains(raw.bounds)
+
+
+def test_sliders_reach_every_time_and_position(operator):
+    window = operator.window
+    for _ in range(2):
+        operator.click(window.series.add)
+        operator.settle()
+        window.devices.controls.axes["stage_x"].up.click()
+        operator.settle()
+    operator.type(window.series, repeat="2")
+    operator.acquire()
+    first, run = operator.session.solution.result.map, operator.archive.source.run
+    window.viewer.times.slider.setValue(1)
+    window.viewer.positions.slider.setValue(1)
+    operator.settle()
+    shown = window.viewer.result.view.image.image
+    assert window.viewer.positions.caption.text() == "2 of 2  P2"
+    np.testing.assert_array_equal(shown, run.at(1, 1).solve().map)
+    np.testing.assert_array_equal(window.viewer.raw.view.image.image, run.frame(11))
+    truth = operator.session.solution.layers["Truth"].result.map
+    assert np.std(shown - truth) < np.std(first - truth)
+
+
+def test_an_earlier_run_and_dropped_files_are_solved_with_other_settings(
+    dashboard, rig_file, cli, tmp_path
+):
+    said = cli("run defocus --z-um -6,0,6 --out old --json --rig", rig_file()).json
+    cli("reconstruct defocus old --solver tie --out tie.tif")
+    operator = dashboard(rig_file(), tmp_path / "old")
+    window = operator.window
+    assert operator.session.solution.error == pytest.approx(said["error"], rel=1e-4)
+    operator.type(window.data.form, solver="tie")
+    operator.click(window.data.solve)
+    operator.settle()
+    np.testing.assert_array_equal(operator.session.solution.result.map, tifffile.imread("tie.tif"))
+
+    files = [tmp_path / f"z{number}.tif" for number in (2, 9, 10)]
+    for index, file in enumerate(files):
+        tifffile.imwrite(file, operator.archive.source.run.frame(index))
+    dropped = QMimeData()
+    dropped.setUrls([QUrl.fromLocalFile(file) for file in reversed(files)])
+    nothing = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
+    window.dropEvent(QDropEvent(QPointF(), Qt.DropAction.CopyAction, dropped, *nothing))
+    operator.settle()
+    operator.type(window.data.form, z_um="-6,0,6", pixel_um="0.325", solver="")
+    operator.click(window.data.solve)
+    operator.settle()
+    assert "is needed" in window.data.form.fields["wavelength_nm"].error.text()
+    operator.type(window.data.form, wavelength_nm="530")
+    operator.click(window.data.solve)
+    operator.settle()
+    cli("reconstruct defocus --z-um -6,0,6 --pixel-um .325 --wavelength-nm 530 --out f.tif", *files)
+    np.testing.assert_array_equal(operator.session.solution.result.map, tifffile.imread("f.tif"))
+    window.exports.save("map", files[0], replace=True)
+    operator.settle()
+    assert "never replaced" in operator.error
+
+
+def test_layout_recent_files_and_the_runs_folder_are_remembered(operator, dashboard, tmp_path):
+    window = operator.window
+    window.summary.save_in(tmp_path / "a & b, é")
+    operator.acquire()
+    window.viewer.splitter.setSizes([300, 700])
+    sizes, folder = window.viewer.splitter.sizes(), operator.archive.source.paths[0]
+    rig = window.setup.draft.rig_file
+    assert folder.parent == tmp_path / "a & b, é"
+    window.close()
+    window.workspace.join()
+    again = dashboard(rig).window
+    assert again.viewer.splitter.sizes() == pytest.approx(sizes, abs=6)
+    assert again.workspace.acquisition.runs_folder == folder.parent
+    again.menus.recent.aboutToShow.emit()
+    assert again.menus.recent.actions()[0].text() == str(folder).replace("&", "&&")
