@@ -12,16 +12,18 @@ from reconstruct.correction import mean_frame, saturated_pixels
 from reconstruct.measurement import Measurement
 from reconstruct.numerics.noise import noise_sigma
 from reconstruct.numerics.phase_shifting import least_squares, phase_noise_gain
+from reconstruct.schlieren.rims import find_fans
 from reconstruct.schlieren.settings import SchlierenSettings
 from reconstruct.schlieren.sinogram import Sinogram, edge_columns
 from reconstruct.schlieren.views import ABSENT, Series, sort_frames
 
 Array = NDArray[Any]
 TURN = 2 * math.pi
-TINY = 1e-6
+TINY, UNKNOWN = 1e-6, 1e6
 LEAST_PHASE_NOISE_RAD = 1e-3
 """What an SLM's grey levels leave, however good the camera."""
-MOST_PHASE_NOISE_RAD = 0.3
+MOST_PHASE_NOISE_RAD = (0.3, 0.5)
+"""In good light, and where the whole row is dim."""
 LEAST_MODULATION = 0.1
 """Of the empty cell's. A pixel with less, or with more phase noise, is masked."""
 SMOOTH_REFERENCE_PX = 4
@@ -111,52 +113,39 @@ class FrameSource:
             for one, bare in zip(loaded, empty, strict=True)
         ]
         light = loaded[0].light / np.maximum(empty[0].light, TINY * usual)
-        spread = _spread(moved, [one.period for one in loaded], light)
         level = max(float(np.median(loaded[-1].light)), TINY * usual)
         # Part of the noise is the light's own, and part the camera's.
         local_noise = noise * np.sqrt(0.2 + 0.8 * np.clip(loaded[-1].light / level, 0, 100))
+        noises = [local_noise * one.gain / (np.abs(one.field) + TINY * usual) for one in loaded]
+        noises = [np.clip(noise_rad, LEAST_PHASE_NOISE_RAD, 1e3) for noise_rad in noises]
+        valid = np.abs(moved[0]) > LEAST_MODULATION
+        valid &= noises[0] < np.clip(2 * np.median(noises[0]), *MOST_PHASE_NOISE_RAD)
+        if not valid.any():
+            return Sinogram(np.zeros_like(light), np.zeros_like(light))
 
-        slope, variance = np.zeros_like(light), np.full_like(light, 1e6)
+        periods = [one.period for one in loaded]
+        slope = np.angle(moved[0]) * (periods[0] / TURN)
         if self._beat:
             slope = np.angle(moved[1] * moved[0].conj()) * (self._beat / TURN)
-        valid = np.abs(moved[0]) > LEAST_MODULATION
-        for rank, (one, ratio) in enumerate(zip(loaded, moved, strict=True)):
-            per_rad = one.period / TURN
-            noise_rad = local_noise * one.gain / np.maximum(np.abs(one.field), TINY * usual)
-            noise_rad = np.clip(noise_rad, LEAST_PHASE_NOISE_RAD, 1e3)
-            own = per_rad**2 * (noise_rad**2 + np.minimum(spread / per_rad, 10) ** 6 / 9)
-            if rank == 0:
-                valid &= noise_rad < max(MOST_PHASE_NOISE_RAD, min(2 * np.median(noise_rad), 0.5))
-            else:  # The chance of a wrong order.
-                own += one.period**2 / 4 * np.exp(-np.minimum(one.period**2 / 8 / variance, 50))
-                own[ratio == 0] = 1e6
+        by_period = dict(zip(periods, moved, strict=True))
+        fans = find_fans(slope * valid, light, by_period, noises[0], self._range)
+        variance = np.full_like(light, UNKNOWN)
+        for rank, (period, ratio, noise_rad) in enumerate(zip(periods, moved, noises, strict=True)):
+            per_rad = period / TURN
+            fan_rad = np.minimum((fans.whole if rank else fans.core) / per_rad, 10)
+            own = per_rad**2 * (noise_rad**2 + fan_rad**6 / 9)
+            if rank:  # The chance of a wrong order.
+                own += period**2 / 4 * np.exp(-np.minimum(period**2 / 8 / variance, 50))
+                own[ratio == 0] = UNKNOWN
             offset = np.angle(ratio) * per_rad - slope
-            offset -= one.period * np.rint(offset / one.period)
+            offset -= period * np.rint(offset / period)
             slope += offset * variance / (variance + own)
             variance = variance * own / (variance + own)
 
-        if not valid.any():
-            return Sinogram(np.zeros_like(slope), np.zeros_like(slope))
         good = float(np.quantile(variance[valid], 0.25))
-        # Light that a fan loses went beyond the range. Without a fan, it was only absorbed.
-        lit = np.maximum(np.quantile(light, 0.75, axis=1, keepdims=True), TINY)
-        lost = np.clip(1 - light / lit - 3 * local_noise / level, 0, 1)
-        variance += (lost * np.minimum(4 * spread, self._range)) ** 2
         weights = (valid * np.minimum(good / variance, 1)).astype(np.float32)
-        return Sinogram(np.arctan(slope * valid, dtype=np.float32), weights, math.sqrt(good))
-
-
-def _spread(moved: list[Array], periods: list[float], light: Array) -> Array:
-    """The rms width of each pixel's fan of slopes, from the contrast that the fine stripes lose.
-
-    Haze takes the same share from every period, so it cancels between two.
-    """
-    whole, rate = np.abs(light), (TURN / periods[-1]) ** 2
-    if len(periods) > 1:
-        whole, rate = np.abs(moved[0]), max(rate - (TURN / periods[0]) ** 2, rate / 2)
-    contrast = np.clip(np.abs(moved[-1]) / np.maximum(whole, TINY), 0.01, 1)
-    spread: Array = np.sqrt(np.abs(np.log(contrast)) * (2 / rate))
-    return spread
+        deflection = np.arctan((slope + fans.unread) * valid, dtype=np.float32)
+        return Sinogram(deflection, weights, math.sqrt(good))
 
 
 def _frame_noise(stripes: Stripes) -> float:

@@ -15,7 +15,7 @@ RADIANS_SPAN = 4.1 * np.pi
 """Angles that span no more than this are likelier to be up to two turns in radians."""
 WIDE_GAP_DEG = 40
 LARGEST_DEFLECTION_RAD = 0.7
-POOR_MISFIT = 0.6
+POOR_MISFIT = 0.75
 MUCH_MASKED = 0.01
 
 

@@ -3,8 +3,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.schlieren_views import PATTERNS, disc_deflections, empty_cell, stripe_frames
+from benchmarks.schlieren_views import (
+    MEDIUM_INDEX,
+    PATTERNS,
+    PIXEL_UM,
+    bent_fans,
+    disc_deflections,
+    empty_cell,
+    stripe_frames,
+)
 from reconstruct import InputError, solve
+from simulators.solids import Fibres
 
 WIDTH = 64
 ANGLES_DEG = np.arange(12) * 15.0
@@ -57,10 +66,25 @@ def test_without_a_reference_the_edges_stand_in_for_it():
 
 
 def test_a_rim_that_washes_out_the_fine_stripes_gives_its_mean_deflection():
-    fans = np.zeros((12, WIDTH, 12))
-    fans[:, 20, :4] = 0.012, 0.018, 0.026, 0.045
-    rim = read(stripe_frames(fans, **PATTERNS)).extras["sinogram"][0, :, 20]
-    assert rim == pytest.approx(fans[:, 20].mean(axis=1), rel=0.1)
+    fine = disc_deflections(ANGLES_DEG, 48 * WIDTH, 48 * 32 - 0.5, [(0.1, 0, 0.2, 3e-3)])
+    fans = fine.reshape(12, WIDTH, 48)
+    rims = fans.std(axis=2) > 0.01
+    deflections = read(stripe_frames(fans, **PATTERNS)).extras["sinogram"][0]
+    assert rims.sum() >= 20
+    assert np.abs(deflections[rims]).mean() == pytest.approx(np.abs(fans[rims]).mean(), rel=0.1)
+
+
+def test_dust_and_haze_are_not_taken_for_rays_that_a_rim_has_lost():
+    passed = np.random.default_rng(0).choice([1, 1, 0.6], (1, 1, WIDTH))
+    assert error_mrad(read(FRAMES * passed + 2000 * (passed < 1))) < 0.5
+
+
+def test_rays_stopped_at_a_fibres_rims_still_count_towards_its_index():
+    fibre = Fibres(positions_um=[(150, 0)])
+    fans = bent_fans(fibre, ANGLES_DEG, WIDTH, 31.5, rays=48)
+    deflections = read(stripe_frames(fans, **PATTERNS)).extras["sinogram"][0]
+    area_px = -MEDIUM_INDEX * np.mean(deflections @ np.arange(WIDTH)) / fibre.index_step
+    assert np.sqrt(area_px / np.pi) * PIXEL_UM == pytest.approx(100, rel=0.04)
 
 
 def test_pixels_without_modulation_are_masked():
