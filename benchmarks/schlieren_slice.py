@@ -1,10 +1,7 @@
-"""The slice solvers: Table 1 of Gonzalez et al. (2014), exact data, and speed.
+"""The slice solvers: Table 1 of Gonzalez et al. (2014), exact data, and speed."""
 
-`--full` lets the paper's solver run to its threshold everywhere, which takes some minutes more.
-"""
-
+import bisect
 import math
-import sys
 import time
 
 import numpy as np
@@ -17,7 +14,6 @@ from reconstruct.schlieren import SchlierenSettings
 from reconstruct.schlieren.slice import Geometry, solve_slice
 
 WIDTH = 256
-QUICK_ITERATIONS = 1500
 ELLIPSES = {
     "Fibres": phantoms.fibres(),
     "Sphere": phantoms.sphere(),
@@ -49,31 +45,33 @@ def timed(sinogram, geometry, noise=None, **settings):
     return solved, time.process_time() - start
 
 
-def seconds_to_reach(target_db, sinogram, geometry, truth):
-    """For the default, stopped after ever more iterations."""
-    for iterations in (10, 20, 30, 40, 60, 80, 120, 160, 240, 320, 480, 640, 1000):
-        solved, seconds = timed(sinogram, geometry, iterations=iterations)
-        if snr_db(solved.image, truth) >= target_db:
-            return seconds
-    return math.inf
+def seconds_to_reach(target_db, sinogram, geometry, truth, most_iterations):
+    """For the default, stopped at the first round that is good enough."""
+    seconds = {}
+
+    def is_enough(iterations):
+        solved, seconds[iterations] = timed(sinogram, geometry, iterations=iterations)
+        return snr_db(solved.image, truth) >= target_db
+
+    rounds = range(10, most_iterations + 10, 10)
+    first = bisect.bisect_left(rounds, True, key=is_enough)
+    return seconds[rounds[first]] if first < len(rounds) else math.inf
 
 
-def paper_table(most_iterations):
+def paper_table():
     """As in the paper, the operator makes the data and the paper's solvers know the noise."""
     quality, speed = [], []
     for name, views, level_db, paper_energy, paper_tv in PAPER:
         geometry, truth = half_turn(views), phantoms.pixels(ELLIPSES[name], WIDTH)
         sinogram, noise = phantoms.with_noise(geometry.project(truth), level_db)
         energy = timed(sinogram, geometry, noise, solver="minimum-energy", iterations=200)[0].image
-        tv, tv_s = timed(
-            sinogram, geometry, noise, solver="tv", model_error=0, iterations=most_iterations
-        )
+        tv, tv_s = timed(sinogram, geometry, noise, solver="tv", model_error=0)
         default, default_s = timed(sinogram, geometry)
         case, tv_db = (name, views, level_db), snr_db(tv.image, truth)
         energy_db = snr_db(energy - energy.mean() + truth.mean(), truth)
         default_db = snr_db(default.image, truth)
         quality.append((*case, paper_energy, energy_db, paper_tv, tv_db, default_db))
-        sooner = tv_s / seconds_to_reach(tv_db, sinogram, geometry, truth)
+        sooner = tv_s / seconds_to_reach(tv_db, sinogram, geometry, truth, default.iterations)
         steps = f"{tv.iterations}{'' if tv.converged else '+'}"
         speed.append((*case, steps, tv_s, default.iterations, default_s, sooner))
     case = ("Specimen", "Views", "Data, dB")
@@ -113,7 +111,7 @@ def back_projection_table():
 def main():
     back_projection_table()
     exact_table()  # First, so that the kernels are loaded before anything is timed.
-    paper_table(None if "--full" in sys.argv else QUICK_ITERATIONS)
+    paper_table()
 
 
 if __name__ == "__main__":

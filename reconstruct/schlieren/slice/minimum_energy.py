@@ -1,6 +1,7 @@
 """The image of least norm that explains the sinogram, by LSQR (Paige and Saunders, 1982)."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,18 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from reconstruct.progress import Progress
 from reconstruct.schlieren.settings import SchlierenSettings
 
+from .fbp import first_guess
+from .noise import white_noise
 from .problem import Problem, SliceResult
-from .tv import noise_bound
 
 Array = NDArray[Any]
-MOST_ITERATIONS = 500
-STATIONARY = 1e-6
+MOST_ITERATIONS = 1000
+STATIONARY = 1e-4
 OUT_OF_ITERATIONS = 7
 
 
 def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> SliceResult:
-    """From zero the iterates grow in norm, so the first within the noise bound is taken."""
+    """Noise is weighed against energy, or it would fill the corners, which few views see."""
     geometry, scale = problem.geometry, np.sqrt(problem.weights)
     shape, most = (geometry.width, geometry.width), settings.iterations or MOST_ITERATIONS
     count = itertools.count(1)
@@ -34,8 +36,11 @@ def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> 
 
     operator = LinearOperator((scale.size, geometry.width**2), forward, adjoint, dtype=np.float32)
     data = (scale * problem.sinogram).ravel()
-    bound = noise_bound(problem, settings.model_error or 0) / np.linalg.norm(data)
-    solution, reason, done = lsqr(operator, data, atol=STATIONARY, btol=bound, iter_lim=most)[:3]
+    error = math.hypot(white_noise(problem), (settings.model_error or 0) * problem.rms)
+    damping = error / first_guess(problem)[1]
+    solution, reason, done = lsqr(operator, data, damping, STATIONARY, STATIONARY, iter_lim=most)[
+        :3
+    ]
     image = solution.reshape(shape).astype(np.float32)
     misfit = problem.misfit(image)
     if geometry.measured == "deflection":  # They hardly see the mean, so least norm drops it.

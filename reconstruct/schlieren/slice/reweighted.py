@@ -28,16 +28,20 @@ from .problem import Problem, SliceResult, bounded
 Array = NDArray[Any]
 MOST_ITERATIONS = 1000
 ROUND = 10
-EDGES_FROM, RIMS_FROM, FROZEN_FROM = 20, 30, 90
+EDGES_FROM, RIMS_FROM, FROZEN_FROM = 10, 30, 90
 """The iterations at which reweighting starts, model error is sought, and both stop."""
 FIRST_ERROR = 0.15
 """Over the sinogram's rms. Until edges have formed, the residual overstates the error."""
 STRENGTH = 1.8
 """In standard deviations of the pull that noise has on a difference between two pixels."""
+LEAST_WHITE_SHARE = 0.4
 EDGE = 0.1
 """The difference, over the specimen's contrast, whose weight is a half, if the noise allows."""
+LOST_RIM_GAIN = 2
 SOFT, STIFF = 2.5, 10.0
+"""The stiffness, in pixels, where the specimen has a smooth part and where it has none."""
 RIM_BLUR, FULL_RIM_ERROR = 0.06, 0.15
+"""What a pixel gives to each neighbour at last, once the relative rim error is this large."""
 SETTLED, SETTLED_AT_RIMS, LEAST_CHANGE = 0.01, 0.04, 5e-4
 """A round's relative change that ends the work: per relative error, per rim error, and at least."""
 
@@ -86,16 +90,33 @@ def _reweigh(
     signal = (model**2 + 1e-6 * problem.rms**2) * (problem.weights > 0)
     views = np.count_nonzero(problem.weights) / problem.geometry.width
     pixel_error = 1 / math.sqrt(views * np.average(precision, weights=signal))
-    variance = settings.smoothing * STRENGTH / pixel_error / np.maximum(precision, 1e-20)
+    strength = settings.smoothing * STRENGTH / pixel_error
+    if problem.geometry.measured == "projection":
+        # Measured phase errs mostly by slow drifts between views, which smoothing cannot mend.
+        strength *= min(max(noise.white_noise(problem) / error, LEAST_WHITE_SHARE), 1)
+    variance = strength / np.maximum(precision, 1e-20)
     if done < EDGES_FROM:
         return Terms(variance, np.ones((2, *parts[0].shape), np.float32), SOFT, pixel_error)
 
     edge = min(max(EDGE, 0.4 * pixel_error), max(3 * pixel_error, 1e-3))
-    weights = 1 / (1 + (gradient(parts[0], periodic=True) / np.float32(edge)) ** 2)
+    heights = np.abs(gradient(parts[0], periodic=True)) / np.float32(edge)
+    if _rims_are_lost(problem):
+        # Edges then form too far in. Freeing their neighbours lets the other samples push them out.
+        heights = LOST_RIM_GAIN * ndimage.maximum_filter(heights, (1, 3, 3))
+    weights = 1 / (1 + heights**2)
     # A smooth part that explains little is only noise and halo, and is stiffened until it is flat.
     stepped, smooth = map(total_variation, parts)
     stiffness = np.interp(smooth / max(stepped + smooth, 1e-30), (0.1, 0.25), (STIFF, SOFT))
     return Terms(variance, weights, float(stiffness), pixel_error, rim_error)
+
+
+def _rims_are_lost(problem: Problem) -> bool:
+    """Whether samples are masked mostly beside strong deflections."""
+    lost, energy = problem.weights == 0, problem.sinogram**2
+    if problem.geometry.measured != "deflection" or lost.mean() < 0.005:
+        return False
+    beside = ndimage.maximum_filter1d(energy, 3)
+    return bool(beside[lost].mean() > 2.5 * beside.mean())
 
 
 def _pixel_means(image: Array, rim_error: float) -> Array:
