@@ -25,9 +25,10 @@ from reconstruct.numerics.total_variation import gradient
 from reconstruct.progress import Progress
 
 PASSES = 3
-# These three are in units of the noise of one pixel's slope.
+# These four are in units of the noise of one pixel's slope.
 THRESHOLD = 3.0
 ROUNDING = 0.25
+LATER_ROUNDING = 0.1
 SPARED = 0.5
 MARGIN_SHARE = 0.1
 LINEAR_STEPS = 5
@@ -58,6 +59,7 @@ def fit(
         if index:
             slopes = _resolved_slopes(model, phase, only_deg)
             objective.weight = np.divide(even, 1 + slopes / (SPARED * noise_rad), dtype=np.float32)
+            objective.rounding = settings.tv_rounding_rad or LATER_ROUNDING * noise_rad
         slack = 1 if index == passes - 1 else PILOT_SLACK
         phase = _descend(objective, phase, spectrum, settings, iterations, slack, report)
     if not settings.tv_weight and only_deg is None:

@@ -75,13 +75,13 @@ class Model:
         total = 0.0
         for scale, terms in self._by_colour():
             wave, spectrum = self._light(phase, scale)
-            self._pull.fill(0)
-            for term in terms:
+            for index, term in enumerate(terms):
                 field = self._image_field(spectrum, term)
                 gain = self._gain(field, term)
                 total += kernels.weigh_residual(field, gain, term.image, term.weight)
                 if derivative is not None:
-                    kernels.add_product(fft.fft2(field, overwrite=True), term.transfer, self._pull)
+                    gather = kernels.add_product if index else kernels.product
+                    gather(fft.fft2(field, overwrite=True), term.transfer, self._pull)
             if derivative is not None:
                 pull = fft.ifft2(self._pull, overwrite=True)
                 kernels.add_turning(pull, *wave, np.float32(4 * scale), derivative)

@@ -74,8 +74,10 @@ def add_smoothed_tv(
         raise ValueError("the derivative needs the image's shape, and the rounding to be positive")
     real = derivative.dtype.type
     image = np.ascontiguousarray(image, real)
-    rows = len(image) if np.ndim(weight) else 1
-    weights = np.broadcast_to(np.asarray(weight, real), (rows, image.shape[1])).copy()
+    if np.shape(weight) not in ((), image.shape):
+        raise ValueError("the weight needs to be a number, or to have the image's shape")
+    by_row = weight if np.ndim(weight) else np.full((1, image.shape[1]), weight)
+    weights = np.ascontiguousarray(by_row, real)
     return float(_add_smoothed(image, weights, real(rounding), derivative, periodic))
 
 
