@@ -14,6 +14,7 @@ UM_PER_UNIT = {"": 1.0, "um": 1.0, "μm": 1.0, "micron": 1.0, "microns": 1.0, "m
 _AXIS_HEADING = re.compile(
     r"(?:stage|pos|position)?[ _]?([xyz])(?:[ _]?pos(?:ition)?)?(?:[ _(\[/]+([^\W\d]+)[)\]]?)?"
 )
+_SUMMARY_NAMES = ("total", "sum", "mean", "average")
 _NAME_HEADINGS = ("name", "label", "well", "position")
 
 
@@ -48,6 +49,8 @@ def read_positions(path: Path) -> tuple[Position, ...]:
         if len(cells) > width:
             raise InputError(f"{path}, line {line} has more columns than the first")
         name = "" if name_column is None else padded.get(name_column, "")
+        if positions and name.casefold().rstrip(":") in _SUMMARY_NAMES:
+            raise InputError(f"{path}, line {line}: '{name}' is not a position. Remove that row")
         positions.append(Position(name=name, **values))
     if not positions:
         raise InputError(f"{path} holds no positions: give one row of x_um, y_um for each")

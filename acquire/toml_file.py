@@ -18,7 +18,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         hint = "; write Windows paths in 'single quotes'" if _about_escapes(error) else ""
         raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
     version = values.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise InputError(
             f"{path} has format_version {version!r}, and this phaserig reads {FORMAT_VERSION}: "
             "upgrade phaserig"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from reconstruct.numerics.background import background_level
+from reconstruct.numerics.background import MOST_SAMPLES, background_level
 from reconstruct.numerics.noise import MAD_PER_SIGMA
 from reconstruct.quantities import INCREMENT_UM3_PER_PG, RegionStatistics, region_statistics
 from reconstruct.result import Result
@@ -31,11 +31,15 @@ def measure_objects(
     result: Result, increment_um3_per_pg: float = INCREMENT_UM3_PER_PG
 ) -> list[MeasuredObject]:
     """Every object, from the top of the map down. Objects that touch count as one."""
-    values = result.map - np.float32(background_level(result.map, result.valid))
-    labels, objects = segmented(values, result.valid), []
+    if not result.valid.any():
+        return []
+    labels, level = segmented(result.map, result.valid)
+    objects = []
     for number, box in enumerate(ndimage.find_objects(labels), start=1):
         inside = labels[box] == number
-        own = replace(result, map=values[box], valid=inside & result.valid[box])
+        own = replace(
+            result, map=result.map[box] - np.float32(level), valid=inside & result.valid[box]
+        )
         centre = np.add(ndimage.center_of_mass(inside), [cut.start for cut in box])
         at_edge = any(
             side > 1 and (cut.start == 0 or cut.stop == side)
@@ -46,19 +50,16 @@ def measure_objects(
     return objects
 
 
-def segmented(values: NDArray[Any], valid: NDArray[np.bool_]) -> NDArray[np.int32]:
-    """Objects numbered from 1 on a background of 0, in a map whose background is zero.
+def segmented(values: NDArray[Any], valid: NDArray[np.bool_]) -> tuple[NDArray[np.int32], float]:
+    """Objects numbered from 1 on a background of 0, and the background's level.
 
     They are hills, or hollows if those are the stronger. A median keeps their edges where they are.
     """
-    if not valid.any():
-        return np.zeros(values.shape, np.int32)
-    smooth = ndimage.median_filter(np.where(valid, values, 0), 3, axes=(-2, -1))
-    if -smooth.min() > smooth.max():
-        smooth = -smooth
-    # The side of zero away from the objects holds only noise, with its slow ripples.
-    ground = -smooth[valid & (smooth <= 0)]
-    sigma = float(np.median(ground)) / MAD_PER_SIGMA if ground.size else 0.0
+    level = background_level(values, valid)
+    smooth = ndimage.median_filter(np.where(valid, values - level, 0), 3, axes=(-2, -1))
+    sign = -1 if -smooth.min() > smooth.max() else 1
+    shift, sigma = _ground(sign * smooth[valid])
+    smooth = sign * smooth - shift
     least_peak = max(PEAK_SIGMAS * sigma, PEAK_SHARE_OF_STRONGEST * float(smooth.max()))
     islands, _ = ndimage.label(smooth > EDGE_SIGMAS * sigma)
     kept = np.zeros(values.shape, bool)
@@ -72,4 +73,17 @@ def segmented(values: NDArray[Any], valid: NDArray[np.bool_]) -> NDArray[np.int3
     peaks = np.bincount(labels[smooth > least_peak], minlength=count + 1)
     real = (peaks > 0) & (np.bincount(labels.ravel()) >= FEWEST_PIXELS)
     real[0] = False
-    return np.where(real, np.cumsum(real), 0).astype(np.int32)[labels]
+    return np.where(real, np.cumsum(real), 0).astype(np.int32)[labels], level + sign * shift
+
+
+def _ground(heights: NDArray[Any]) -> tuple[float, float]:
+    """The level and the noise of a background near zero, with its slow ripples.
+
+    Noise is read below the level, where there are no objects.
+    """
+    heights = heights[:: heights.size // MOST_SAMPLES | 1]
+    level = max(0.0, float(heights.min()))
+    for _ in range(5):
+        sigma = float(np.median(level - heights[heights <= level])) / MAD_PER_SIGMA
+        level = float(np.median(heights[heights <= level + 3 * sigma]))
+    return level, sigma

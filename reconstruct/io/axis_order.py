@@ -39,8 +39,15 @@ def axis_order(stored: Stored, stated: str | None, *, one_channel: bool) -> tupl
     return re.sub(f"[z{long if notes else ''}]", "n", order), notes
 
 
+def with_colour(stored: Stored, stated: str) -> str:
+    """Stated axes need not mention that pixels are RGB, which is often only how grey was saved."""
+    stated = stated.lower()
+    implied = (stored.axes or "").endswith("yxc") and stated.endswith("yx") and "c" not in stated
+    return stated + "c" * implied
+
+
 def _stated(stored: Stored, stated: str) -> str:
-    order = re.sub("[^yxctp]", "n", stated.lower())
+    order = re.sub("[^yxctp]", "n", with_colour(stored, stated))
     long = [at for at, side in enumerate(stored.shape) if side > 1]
     if len(order) == len(long):  # Axes of length one need no letter.
         order = _spread(order, long, len(stored.shape))

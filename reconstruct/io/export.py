@@ -1,13 +1,15 @@
 """Results as files."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tifffile
+import zarr
 
 from reconstruct.errors import InputError
 from reconstruct.io import destination
-from reconstruct.io.ome_tiff import write_ome_tiff
+from reconstruct.io.ome_tiff import slice_step_um, write_ome_tiff
 from reconstruct.io.ome_zarr import write_map
 from reconstruct.io.run_folder import PHASE, SUMMARY
 from reconstruct.result import Result
@@ -86,12 +88,31 @@ def write_companions(result: Result, folder: Path) -> None:
     if result.map.ndim == 2:
         for name, values in result.extras.items():
             write_map(folder / name, values, result.pixel_um)
+    elif result.slices and result.pixel_um:
+        for image in (folder, folder / "valid"):
+            _place_slices(image, result.slices[0] * result.pixel_um, slice_step_um(result))
+
+
+def _place_slices(image: Path, first_um: float, step_um: float | None) -> None:
+    """Uneven slices have no scale along z; the result's `slices` lists their rows."""
+    attributes = zarr.open_group(image, mode="r+").attrs
+    ome: Any = attributes["ome"]
+    (multiscale,) = ome["multiscales"]
+    steps = multiscale["datasets"][0]["coordinateTransformations"]
+    steps[0]["scale"][0] = step_um or 1.0
+    if step_um is None:
+        multiscale["axes"][0].pop("unit", None)
+    elif first_um:
+        steps[1:] = [{"type": "translation", "translation": [first_um, 0.0, 0.0]}]
+    attributes["ome"] = ome
 
 
 def write_tiff(result: Result, path: Path, *, empty: bool = False) -> int:
     """Write the map, or only make room for it, and return the offset of its pixels."""
     pixel_um = result.pixel_um
-    scale = {"unit": "um", "spacing": pixel_um} if pixel_um else {}
+    scale: dict[str, Any] = {"unit": "um"} if pixel_um else {}
+    if step_um := slice_step_um(result):
+        scale["spacing"] = step_um
     place = tifffile.imwrite(
         path,
         None if empty else result.map.astype(np.float32, copy=False),

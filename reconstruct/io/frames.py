@@ -96,7 +96,7 @@ def open_files(
     positions, c for colour, and any other letter for frames. `channel_index` picks one channel.
     """
     parts, notes = [], []
-    for stored in gather(paths, array):
+    for stored in gather(paths, array, axes):
         order, choices = axis_order(stored, axes, one_channel=channel_index is not None)
         parts.append(_Part(stored, order))
         notes += [*stored.notes, *(choices if len(parts) == 1 else ())]
@@ -108,7 +108,10 @@ def open_files(
             f"limit is {MOST_POINT_BYTES / 1e9:.0f}: if it is a time series, say so with --axes"
         )
     if len(parts) > 1 and (most := max(part.size("n") for part in parts)) > 1:
-        notes.append(f"{len(parts)} files of up to {most} frames were joined into one stack.")
+        notes.append(
+            f"{len(parts)} files of up to {most} frames were joined into one stack "
+            "(--axes tzyx makes each a time point)."
+        )
     return Files(tuple(parts), channel_index, tuple(dict.fromkeys(notes)))
 
 

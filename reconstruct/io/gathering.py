@@ -8,6 +8,7 @@ from pathlib import Path
 
 from reconstruct.errors import InputError
 from reconstruct.io.arrays import IMAGE_OPENERS, open_array, opener_for
+from reconstruct.io.axis_order import with_colour
 from reconstruct.io.formats.ngff import is_zarr
 from reconstruct.io.formats.stored import Stored, natural_key, stacked
 from reconstruct.io.naming import split_name
@@ -17,8 +18,11 @@ _COUNTERS = {"t": "time|t", "p": "position|pos", "k": "channel|ch|c", "z": "z"}
 _OLD_MICROMANAGER = re.compile(r"img_(?P<t>\d{9})_(?P<k>.*)_(?P<z>\d{3})")
 
 
-def gather(paths: Sequence[Path | str], array: str | None) -> list[Stored]:
-    """Open each file once, though a set of linked files may be named by all of its members."""
+def gather(paths: Sequence[Path | str], array: str | None, axes: str | None) -> list[Stored]:
+    """Open each file once, though a set of linked files may be named by all of its members.
+
+    If `axes` has a letter more than each file needs, the first runs across the files.
+    """
     if not paths:
         raise InputError("no file was given")
     parts: list[Stored] = []
@@ -28,6 +32,8 @@ def gather(paths: Sequence[Path | str], array: str | None) -> list[Stored]:
             if not linked or file.resolve() not in linked:
                 parts.append(_with_links_noted(open_array(file, name or array)))
                 linked |= {other.resolve() for other in parts[-1].others}
+    if axes and len(parts) > 1 and len(with_colour(parts[0], axes)) == len(parts[0].shape) + 1:
+        return [stacked(parts, (len(parts),), "n")]
     return _by_counters(parts)
 
 
@@ -64,14 +70,15 @@ def _with_links_noted(stored: Stored) -> Stored:
 
 
 def _by_counters(parts: list[Stored]) -> list[Stored]:
-    """Files such as `a_t002_z005.tif` are a hyperstack, if z and something else both count up."""
+    """Files such as `a_t002_z005.tif` are a hyperstack, as are stacks that are so numbered."""
     counters = [_counters(part.path.stem) for part in parts]
     if any(one.keys() != counters[0].keys() for one in counters):
         return parts
     sizes = {axis: len({str(one[axis]) for one in counters}) for axis in counters[0]}
     axes = "".join(axis for axis, size in sizes.items() if size > 1)
-    are_stacks = len(parts[0].shape) > 2 and parts[0].axes != "yxc"
-    if not axes.rstrip("z") or ("z" in axes) == are_stacks:
+    are_stacks = len(parts[0].shape) > 2 and parts[0].axes not in ("yxc", None)
+    inner = {a for a, side in zip(parts[0].axes or "", parts[0].shape, strict=False) if side > 1}
+    if len(axes) + are_stacks < 2 or (are_stacks and "z" in axes) or inner & {*axes}:
         return parts
     keys = [[one[axis] for axis in axes] for one in counters]
     shape = tuple(sizes[axis] for axis in axes)

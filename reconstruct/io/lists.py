@@ -16,7 +16,14 @@ _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # A spreadsheet's #N/A is a value gone wrong.
 # What a title above the numbers never looks like: -6um, nan, n/a, #DIV/0!, about 6.5
 _SPOILT_NUMBER = re.compile(r"[-+(]?[\d.,]+\S*|[-+]?(nan|inf)|n/a|#\S+|\S+ [-+]?\d+\.\d+", re.I)
-_HEADING_UNIT = re.compile(r"(?:[(\[/_]|\bin )\s*([^\W\d_]+|°)[)\]\s,;]*$")
+# The unit that ends a heading: z (mm), z_mm, z in mm, or mm alone; not a title's "532 nm".
+_HEADING_UNIT = re.compile(r"(?:[(\[/_]|[^\W\d_] |^)\s*([^\W\d_]+|°)[)\]\s,;]*\Z", re.MULTILINE)
+# "1,200" among decimal points; 1 200 among semicolons; 1.200 among decimal commas.
+_THOUSANDS = (
+    (re.compile(r'"-?\d{1,3},\d{3}"'), re.compile(r"\d\.\d")),
+    (re.compile(r"\d[ \xa0\u202f]\d{3}\b"), re.compile(r"\d;")),
+    (re.compile(r"\d\.\d{3}\b"), re.compile(r"\d,\d+;|;-?\d+,\d")),
+)
 _ARRAY_MARKS = (b"\x93NUMPY", b"PK\x03", b"MATLAB 5", b"MATLAB 7", b"\x89HDF")
 _FINEST_PLANE_UM = 0.01
 _TYPOGRAPHIC = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", '"': " ", "'": " "})
@@ -71,7 +78,12 @@ def _from_file(text: str, folder: Path) -> tuple[list[float], str]:
         return numbers, ""
     if name:
         raise InputError(f"'{name:.40}' after {path} is not a unit, such as mm, ms or rad")
-    content = unicodedata.normalize("NFKC", read_text(path)).translate(_TYPOGRAPHIC)
+    content = read_text(path, words_matter=False)
+    numeric = "\n".join(re.findall(r'^[ "]*-?\d[^#\n]*', content, re.MULTILINE))
+    for grouped, among in _THOUSANDS:
+        if (found := grouped.search(numeric)) and among.search(numeric):
+            raise InputError(f"{path}: {found[0]} may have a thousands separator. Leave those out")
+    content = unicodedata.normalize("NFKC", content).translate(_TYPOGRAPHIC)
     rows = _numeric_rows(path, content)
     if len(rows) > 1 and any(len(row) > 1 for row in rows):
         raise InputError(f"{path} has several columns: keep one row or one column of numbers")

@@ -12,6 +12,12 @@ from reconstruct.result import Result
 _LARGEST_CLASSIC_BYTES = 2**32 - 2**25
 
 
+def slice_step_um(result: Result) -> float | None:
+    """The distance between a volume's slices, if it is known and even."""
+    steps = set(np.diff(result.slices or ()).tolist()) or {1}
+    return steps.pop() * result.pixel_um if result.pixel_um and len(steps) == 1 else None
+
+
 def write_ome_tiff(result: Result, path: Path) -> None:
     """The map as float32. Its channel's name gives the unit, and its description the rest."""
     axes, pixel_um = "ZYX"[-result.map.ndim :], result.pixel_um
@@ -23,14 +29,12 @@ def write_ome_tiff(result: Result, path: Path) -> None:
         "Description": json.dumps(result.describe()),
     }
     if pixel_um:  # OME's default unit is the micrometre; it is stated for readers that forget.
-        metadata |= {f"PhysicalSize{axis}": pixel_um for axis in axes}
-        metadata |= {f"PhysicalSize{axis}Unit": "µm" for axis in axes}
+        sizes_um = {"Z": slice_step_um(result), "Y": pixel_um, "X": pixel_um}
+        for axis in filter(sizes_um.get, axes):
+            metadata |= {f"PhysicalSize{axis}": sizes_um[axis], f"PhysicalSize{axis}Unit": "µm"}
     if pixel_um and result.slices:  # The rows that were solved need not be neighbours.
         z_um = [row * pixel_um for row in result.slices]
         metadata["Plane"] = {"PositionZ": z_um, "PositionZUnit": ["µm"] * len(z_um)}
-        steps = set(np.diff(result.slices).tolist())
-        if len(steps) == 1:
-            metadata["PhysicalSizeZ"] = steps.pop() * pixel_um
     tifffile.imwrite(
         path,
         result.map.astype(np.float32, copy=False),

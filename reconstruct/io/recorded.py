@@ -111,9 +111,10 @@ def recorded_by(
         )
     if not np.ptp(z_um) > 0:  # Unknown, or the position of some other stage than the one moved.
         only = parts[0]
-        slices = dict(zip(only.axes or "", only.shape, strict=False)).get("z")
+        sides = dict(zip(only.axes or "", only.shape, strict=False))
+        slices = sides.get("z") or sides.get("k") or sides.get("n")  # Writers mislabel a lone axis.
         spaced = len(parts) == 1 and slices == len(z_um)
-        z_um = np.arange(len(z_um)) * (only.z_step_um if spaced else math.nan)
+        z_um = np.arange(len(z_um), dtype=np.float64) * (only.z_step_um if spaced else math.nan)
     return Recorded(
         pixel_um,
         tuple(z_um.tolist()) if np.ptp(z_um) > 0 else None,

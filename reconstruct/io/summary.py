@@ -1,6 +1,7 @@
 """The summary figure: the map with its colour bar and scale bar, and a profile."""
 
 import math
+import re
 import textwrap
 
 import numpy as np
@@ -42,7 +43,9 @@ def summary_figure(result: Result) -> Figure:
     profile.grid(alpha=0.3)
     if result.warnings:
         lines = [textwrap.fill(f"Warning: {warning}", 120) for warning in result.warnings]
-        figure.supxlabel("\n".join(lines), fontsize=8, color="firebrick", parse_math=False)
+        # The font has no Asian scripts, and XML no control characters.
+        text = re.sub("[^\n -~\xa1-\u052f]", lambda odd: ascii(odd[0])[1:-1], "\n".join(lines))
+        figure.supxlabel(text, fontsize=8, color="firebrick", parse_math=False)
     return figure
 
 

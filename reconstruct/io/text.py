@@ -1,6 +1,9 @@
 """Text files as editors, spreadsheets and Windows save them."""
 
 import codecs
+import locale
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from reconstruct.errors import InputError
@@ -14,8 +17,11 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with plain line ends and no byte-order mark."""
+def read_text(path: Path, *, words_matter: bool = True) -> str:
+    """The file's text, with plain line ends and no byte-order mark.
+
+    If `words_matter`, as names and paths do, a code page that cannot be told is refused.
+    """
     if not path.is_file():
         raise InputError(f"{path} is not a file" if path.exists() else f"{path} does not exist")
     if path.stat().st_size > LARGEST_TEXT_BYTES:
@@ -24,11 +30,25 @@ def read_text(path: Path) -> str:
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
-        # Keys and numbers are the same in every Western code page.
-        text = raw.decode("cp1252", errors="replace")
+        text = _from_code_page(path, raw, words_matter)
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _from_code_page(path: Path, raw: bytes, words_matter: bool) -> str:
+    """This computer's code page, or else the Western one. Keys and numbers are the same in all."""
+    with suppress(UnicodeDecodeError):
+        return raw.decode(locale.getencoding())
+    # Western words have few accents in a row, and other scripts have nothing else.
+    foreign = re.search(rb"^[^#\n]*?[\x80-\xff]([\x40-\x7e]?[\x80-\xff]){3}", raw, re.MULTILINE)
+    text = raw.decode("utf-8-sig", errors="surrogateescape")
+    strays = re.findall("[\udc80-\udcff]", text)
+    if foreign and words_matter and len(strays) > 1 and b"\0" not in raw:
+        line = raw.count(b"\n", 0, foreign.end()) + 1
+        raise InputError(f"{path}, line {line}, is in an unknown code page: save the file as UTF-8")
+    western = {ord(one): bytes([ord(one) & 0xFF]).decode("cp1252", "replace") for one in strays}
+    return text.translate(western)
 
 
 def _encoding(raw: bytes) -> str:

@@ -72,7 +72,7 @@ def stacked(parts: Sequence[Stored], shape: tuple[int, ...], axes: str) -> Store
 
     def read(index: Index) -> Block:
         chosen = np.arange(len(parts)).reshape(shape)[index[: len(shape)]]
-        blocks = [parts[at].read(index[len(shape) :]) for at in chosen.flat]
+        blocks = [parts[int(at)].read(index[len(shape) :]) for at in chosen.flat]
 
         def joined(arrays: list[Any]) -> NDArray[Any]:
             whole = np.stack(np.broadcast_arrays(*arrays))

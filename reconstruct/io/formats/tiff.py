@@ -40,8 +40,12 @@ def open_tiff(path: Path, name: str | None) -> Stored:
         if not sidecar:
             return _stored(path, tiff, ())
     other = companion(path, sidecar)
-    xml = read_text(other) if other.suffix.lower() in (".ome", ".xml") else None
-    with tifffile.TiffFile(path, omexml=xml or tifffile.tiffcomment(other)) as tiff:
+    if other.suffix.lower() in (".ome", ".xml"):
+        xml: str | None = read_text(other)
+    else:
+        with tifffile.TiffFile(other) as master:
+            xml = master.ome_metadata
+    with tifffile.TiffFile(path, omexml=xml) as tiff:
         return _stored(path, tiff, (other,))
 
 

@@ -130,7 +130,7 @@ def _micromanager_tags(page: Any) -> Mapping[str, Any]:
     tags = page.tags.valueof("MicroManagerMetadata")
     if tags is None:
         with suppress(ValueError, TypeError):
-            tags = json.loads((page.tags.valueof("IJMetadata") or {}).get("Info"))
+            tags = json.loads((page.tags.valueof("IJMetadata") or {}).get("Info", ""))
     known = isinstance(tags, dict) and {"Exposure-ms", "PixelSizeUm", "ZPositionUm"} & {*tags}
     return tags if known else {}
 

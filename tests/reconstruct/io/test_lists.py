@@ -1,4 +1,5 @@
 import pytest
+import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -37,9 +38,42 @@ def test_a_list_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         ("-6um\n0\n6\n", "line 1"),
         ("z\n#DIV/0!\n0\n6\n", "line 2"),
         ("z\n", "no numbers"),
+        ('-6.5,0,"1,200"', "thousands"),
+        ("-6,5;0;1.200", "thousands"),
+        ("-6,5;0;1 200", "thousands"),
     ],
 )
 def test_an_unclear_list_is_refused(tmp_path, text, message):
     (tmp_path / "z.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_list("z.csv", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "setting", "numbers"),
+    [
+        ("# rotation [rad]\n0\n3.14159265", "a.txt", "angles_deg", (0, 180)),
+        ("0\n3.14159265", "a.txt:rad", "angles_deg", (0, 180)),
+        ("z_mm\n-0.5\n1", "a.txt", "z_um", (-500, 1000)),
+        ("Z Mm\n-0.5\n1", "a.txt", "z_um", (-500, 1000)),
+        ("z\nmm\n-0.5\n1", "a.txt", "z_um", (-500, 1000)),
+        ("z (mm)\n-0.5\n1", "a.txt:um", "z_um", (-0.5, 1)),
+        ("Planes for 532 nm\n-0.5\n1", "a.txt", "z_um", (-0.5, 1)),
+        ("", "10,20:ms", "exposure_s", (0.01, 0.02)),
+        ("", "a.mat:z:m", "z_um", (-6, 6)),
+    ],
+)
+def test_a_list_is_converted_from_its_unit(tmp_path, text, name, setting, numbers):
+    (tmp_path / "a.txt").write_text(text)
+    scipy.io.savemat(tmp_path / "a.mat", {"z": [-6e-6, 6e-6]})
+    assert read_list(name, tmp_path, setting) == pytest.approx(numbers)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("a.mat:z", "a.mat:z:m"), ("a.mat", "a.mat:NAME"), ("1,2:rad", "not a unit")],
+)
+def test_planes_in_a_doubtful_unit_are_refused(tmp_path, name, message):
+    scipy.io.savemat(tmp_path / "a.mat", {"z": [-6e-6, 6e-6]})
+    with pytest.raises(InputError, match=message):
+        read_list(name, tmp_path, "z_um")
