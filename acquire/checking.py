@@ -102,7 +102,8 @@ def _try(technique: str, instrument: Instrument | None, failed: list[str]) -> Fi
     scene, usual = instrument.rig.simulation, simulated_rig(technique).simulation
     if scene and usual and scene.bench != usual.bench:
         return Finding(False, f"it needs the simulated bench '{usual.bench}'")
-    settings = MODEST_SETTINGS.get(technique, {}) | {"flat_frames": 0, "dark_frames": 0}
+    settings: dict[str, Any] = {"flat_frames": 0, "dark_frames": 0}
+    settings |= MODEST_SETTINGS.get(technique, {})
     exposure_s = instrument.camera.config.exposure_limits_s[0]
     try:
         schedule = make_schedule(technique, instrument, exposure_s=exposure_s, **settings)

@@ -16,7 +16,7 @@ from acquire.instrument import Instrument
 from acquire.schedule import Schedule, Shot
 from acquire.series import Series
 from acquire.start_document import start_metadata
-from acquire.stubs import leaving_safe, prepare, set_together
+from acquire.stubs import expose, leaving_safe, read_into_event, set_together
 from reconstruct.colour import require_channel
 from reconstruct.errors import validated
 from reconstruct.io.run_folder import FOCUS_OFFSET_KEY, POSITION_KEY, ROLE_KEY, TIME_KEY
@@ -151,8 +151,8 @@ class _Protocol:
     def _take(self, shot: Shot) -> MsgGenerator[None]:
         yield from bps.checkpoint()
         self._role.put(shot.role)
-        yield from prepare(self._instrument, shot)
-        yield from bps.trigger_and_read(self._readables)
+        yield from expose(self._instrument, shot)
+        yield from read_into_event(self._readables)
         yield from set_together({self._instrument.light.on: False})
         yield from bps.checkpoint()
 

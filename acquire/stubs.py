@@ -1,7 +1,7 @@
 """Steps that every plan is made of: taking one shot, and leaving the rig safe."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import chain
 from typing import Any, TypeVar
@@ -46,12 +46,35 @@ def prepare(instrument: Instrument, shot: Shot) -> MsgGenerator[None]:
     yield from set_together({light.on: shot.role != "dark"})
 
 
+def expose(instrument: Instrument, shot: Shot) -> MsgGenerator[None]:
+    """Prepare a shot and trigger the camera; again, if the operator moved an axis meanwhile."""
+    axes = instrument.axes.values()
+    while True:
+        yield from prepare(instrument, shot)
+        orders = [axis.moves_ordered for axis in axes]
+        if not any(axis.moving for axis in axes):
+            yield from bps.trigger(instrument.camera, wait=True)
+            if orders == [axis.moves_ordered for axis in axes]:
+                return
+        yield from set_together({instrument.light.on: False})
+
+
+def read_into_event(readables: Iterable[Any]) -> MsgGenerator[None]:
+    yield from bps.create()
+    try:
+        for readable in readables:
+            yield from bps.read(readable)
+    except Exception:
+        yield from bps.drop()
+        raise
+    yield from bps.save()
+
+
 def snap(instrument: Instrument, shot: Shot) -> MsgGenerator[NDArray[Any]]:
     """Take a frame for the plan's own use, with no event."""
     camera = instrument.camera
     yield from bps.checkpoint()
-    yield from prepare(instrument, shot)
-    yield from bps.trigger(camera, wait=True)
+    yield from expose(instrument, shot)
     yield from set_together({instrument.light.on: False})
     reading: Any = yield from bps.read(camera)
     return reading[camera.image_key]["value"]
@@ -69,8 +92,9 @@ def leaving_safe(
         settings[instrument.slm] = instrument.slm.pattern
 
     def restore(error: Exception | None = None) -> MsgGenerator[None]:
-        movers = [*instrument.axes.values(), *filter(None, [instrument.holder])]
-        steps = [partial(_halt, mover) for mover in movers]
+        steps = [partial(_halt, axis) for axis in instrument.axes.values()]
+        if instrument.holder:
+            steps.append(partial(_halt, instrument.holder))
         steps += [partial(set_together, {device: value}) for device, value in settings.items()]
         if instrument.holder and error is None:
             steps.append(partial(_reload, instrument))

@@ -46,6 +46,7 @@ class Axis(Device):
         self.speed_per_s = config.speed_per_s
         self.settle_s = config.settle_s
         self._gain = config.direction * config.scale
+        self.moves_ordered = 0
         self._order = _Order()
         self._one_move = threading.Lock()
         self._arrival: tuple[float, float] | None = None
@@ -81,6 +82,7 @@ class Axis(Device):
         """Start a move. One that is still under way gives way to it."""
         self.check_value(target)
         self.stop(success=True)
+        self.moves_ordered += 1
         self._order = order = _Order()
         self._move_status = in_background(self, lambda: self._move(float(target), order))
         return self._move_status

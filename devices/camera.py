@@ -47,7 +47,8 @@ class Camera(Device):
 
     def trigger(self) -> Status:
         # An exposure that a pause abandoned fills its own reading, never a later one.
-        self._latest = reading = {}
+        reading: dict[str, Any] = {}
+        self._latest = reading
 
         def expose() -> None:
             with self._one_exposure:

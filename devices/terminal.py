@@ -4,6 +4,7 @@ import sys
 import threading
 import time
 from concurrent.futures import Future, wait
+from typing import Any
 
 from devices.errors import DeviceError
 from devices.signals import in_thread
@@ -40,7 +41,8 @@ class Terminal:
 def _read_line() -> bytes | str:
     """Beneath the buffer if there is one: a thread that holds its lock aborts Python's exit."""
     try:
-        return getattr(getattr(sys.stdin, "buffer", None), "raw", sys.stdin).readline()
+        keyboard: Any = getattr(getattr(sys.stdin, "buffer", None), "raw", sys.stdin)
+        return keyboard.readline()
     except (OSError, ValueError, AttributeError):
         return ""
 

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from devices.config import AxisConfig
 from devices.errors import SetupError
+from simulators.axis import SimulatedAxis
 from simulators.clock import Clock
 from simulators.faults import Mishaps
 from simulators.hardware import (
-    SimulatedAxis,
     SimulatedCamera,
     SimulatedHolder,
     SimulatedLight,

@@ -2,6 +2,10 @@
 
 import threading
 import time
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # Reading a rig file loads no ophyd.
+    from ophyd.status import Status
 
 
 class Clock:
@@ -19,6 +23,12 @@ class Clock:
             (interrupt or threading.Event()).wait(max(moment_s - self.now_s(), 0))
         else:
             self._skipped_s = max(self._skipped_s, moment_s)
+
+    def in_turn(self, status: "Status") -> "Status":
+        """Devices that raced to skip time would give other frames for the same seed."""
+        if not self.real_time:
+            status.exception()
+        return status
 
     def wait(self, seconds: float, interrupt: threading.Event | None = None) -> None:
         self.wait_until(self.now_s() + seconds, interrupt)

@@ -50,7 +50,7 @@ class MicroManagerCamera(Camera):
                 last_s = time.monotonic()
                 while not stopped.wait(POLL_S):
                     if link.getRemainingImageCount():
-                        frame = self._as_frame(link.getLastImage())
+                        self._previous = frame = self._as_frame(link.getLastImage())
                         link.clearCircularBuffer()
                         yield self._checked(frame)
                         last_s = time.monotonic()

@@ -142,8 +142,7 @@ class MicroManagerLight(Light):
             self._channels.restore()
         else:
             self._channels.choose(self.config.channels[channel])
-        if was_on:
-            self._write_on(True)
+        self._write_on(was_on)  # Choosing an LED may have lit it.
 
 
 class MicroManagerHolder(Holder):

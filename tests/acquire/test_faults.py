@@ -123,6 +123,20 @@ def test_a_passing_fault_costs_no_frame(faulty, good, tmp_path, faults):
     assert_right(run, good)
 
 
+def test_a_frame_during_which_the_operator_moved_the_stage_is_taken_again(faulty, good, tmp_path):
+    instrument = faulty()
+    expose, jogs = instrument.camera._expose, [-10.0]
+
+    def jog_and_expose():
+        if jogs:
+            instrument.axes["focus"].set(jogs.pop())
+        return expose()
+
+    instrument.camera._expose = jog_and_expose
+    assert_right(stack(instrument, tmp_path), good)
+    assert instrument.simulator.mishaps.exposures == 5
+
+
 def test_saturated_frames_are_kept_and_warned_of_not_taken_for_stale(faulty, tmp_path):
     run = stack(faulty(overexposure=4.5), tmp_path / "some")
     assert "saturat" in " ".join(run.solve().warnings)

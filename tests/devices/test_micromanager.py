@@ -123,6 +123,14 @@ def test_each_light_is_chosen_in_turn_and_the_filter_put_back(core, demo_rig, tm
     assert run.measurement().readbacks["lights"] == (0, 1, 2) * 2
 
 
+def test_a_preset_that_chooses_an_led_leaves_it_dark(core, demo_rig, connected):
+    core.loadSystemConfiguration("MMConfig_demo.cfg")
+    light = {"group": "Channel-Multiband", "channels": ["Cy5", "FITC"]}
+    light = connected(demo_rig(light=light, holder=None, rotation=None), core=core).light
+    light.channel.put(1)
+    assert (core.getShutterDevice(), core.getShutterOpen()) == ("LED Shutter", False)
+
+
 def test_without_a_shutter_a_run_works_but_darks_are_refused(core, demo_rig, connected, tmp_path):
     core.unloadDevice("Shutter")
     instrument = connected(demo_rig(camera={"region": (0, 0, 32, 32)}), core=core)

@@ -104,6 +104,14 @@ def test_the_epics_example_runs_within_the_records_own_limits(cli, examples, mot
     assert ophyd.get_cl() is layer
 
 
+def test_a_pv_with_named_states_serves_as_a_shutter(small_rig, motors, connected):
+    states = {"open_state": "Frozen", "closed_state": "Variable"}
+    light = connected(small_rig(light={"driver": "epics", "pv": "sim:mtr1.FOFF", **states})).light
+    for on in (True, False):
+        light.on.set(on).wait(10)
+        assert (light.on.get(), light._signal.get()) == (on, int(on))
+
+
 def test_a_motor_that_nobody_serves_is_named(small_rig, motors, monkeypatch):
     monkeypatch.setattr(epics, "CONNECT_S", 0.2)
     with pytest.raises(DeviceError, match="sim:none does not answer"):
