@@ -1,6 +1,7 @@
 """NumPy, MATLAB and HDF5: files of named arrays whose axes are not labelled."""
 
 import math
+import posixpath
 import re
 import zipfile
 from collections.abc import Callable, Mapping
@@ -80,16 +81,19 @@ def open_matlab(path: Path, name: str | None) -> Stored:
 def open_hdf5(path: Path, name: str | None, *, matlab: bool = False) -> Stored:
     shapes: dict[str, Shape] = {}
     links: dict[str, str] = {}
+    aliases: dict[str, str] = {}
     with h5py.File(path, "r") as file:
 
         def visit(key: str, link: Any) -> None:
             if isinstance(link, h5py.ExternalLink):
                 links[key] = link.filename
-            elif isinstance(link, h5py.HardLink) and not key.startswith("#"):
+            elif isinstance(link, h5py.SoftLink):
+                aliases[key] = posixpath.join("/", posixpath.dirname(key), link.path)
+            elif not key.startswith("#"):
                 shapes[key] = getattr(file[key], "shape", None) or ()
 
         file.visititems_links(visit)
-        name = name and name.lstrip("/")
+        name = name and aliases.get(name.lstrip("/"), name).lstrip("/")
         # A link to another file is followed only when it is asked for by name.
         for key, target in links.items():
             if name and (fnmatchcase(key, name) or name.startswith(f"{key}/")):

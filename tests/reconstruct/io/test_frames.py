@@ -222,6 +222,13 @@ def test_arrays_are_named_after_a_colon_or_by_wildcard(tmp_path):
     assert (values - STACK[0])[:, 0, 0].tolist() == list(range(12))
 
 
+def test_a_soft_link_names_its_array(tmp_path):
+    save_hdf5(tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5", "a") as file:
+        file["scan/data"] = h5py.SoftLink("frames")
+    assert np.array_equal(read_frames([tmp_path / "a.h5:/scan/data"]).values, STACK)
+
+
 def test_an_hdf5_link_is_followed_only_by_name_and_is_reported(tmp_path):
     save_hdf5(tmp_path / "pixels.h5")
     (tmp_path / "inner").mkdir()
