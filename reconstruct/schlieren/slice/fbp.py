@@ -11,7 +11,6 @@ from reconstruct.numerics.fft import rfft
 from reconstruct.progress import Progress
 from reconstruct.schlieren.settings import SchlierenSettings
 
-from .geometry import Geometry
 from .problem import Problem, SliceResult
 
 Array = NDArray[Any]
@@ -21,21 +20,21 @@ WIDEST_GAP = 6
 
 
 def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> SliceResult:
-    image = back_project(problem.sinogram, problem.geometry, problem.weights.any(axis=1))
+    image = back_project(problem)
     return SliceResult(image, problem.misfit(image), 0)
 
 
 def first_guess(problem: Problem) -> tuple[Array, float]:
     """A start for an iterative solver, and the contrast of its stronger features."""
-    image = back_project(problem.sinogram, problem.geometry, problem.weights.any(axis=1))
+    image = back_project(problem)
     image = ndimage.gaussian_filter(image, 1)
     energy = np.square(image, dtype=np.float64) + 1e-30
     return image, float(np.sqrt(np.average(energy, weights=energy)))
 
 
-def back_project(sinogram: Array, geometry: Geometry, seen: Array | None = None) -> Array:
-    """The image from all views, or from those that `seen` marks."""
-    seen = np.ones(len(sinogram), bool) if seen is None else seen
+def back_project(problem: Problem) -> Array:
+    """The image from the views that hold any valid sample."""
+    sinogram, geometry, seen = problem.sinogram, problem.geometry, problem.weights.any(axis=1)
     shares_rad = np.zeros((len(sinogram), 1), np.float32)
     shares_rad[seen, 0] = angular_shares(geometry.angles_rad[seen])
     transform = geometry.long_transform

@@ -64,7 +64,7 @@ def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> 
         count = min(ROUND, most - done)
         solver.advance(count, terms)
         done += count
-        change = np.linalg.norm(solver.image - before) / max(np.linalg.norm(before), 1.0)
+        change = float(np.linalg.norm(solver.image - before) / (np.linalg.norm(before) + 1e-6))
         tolerance = max(SETTLED * error, SETTLED_AT_RIMS * terms.rim_error) / problem.rms
         settled = not improving and change < max(tolerance, LEAST_CHANGE)
         converged = done > RIMS_FROM + 2 * ROUND and bool(settled or change < 1e-5)
