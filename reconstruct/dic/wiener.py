@@ -81,7 +81,8 @@ def _stiffness(spectrum: Spectrum, power: Array, noise: float) -> Array:
         return np.asarray(np.bincount(rings.ravel(), values.ravel()))
 
     # Slopes have a flatter spectrum than the phase has, so a ring's average suits all of it.
-    laplacian = np.maximum(spectrum.laplacian, np.float32(1e-12))
+    laplacian = spectrum.laplacian.copy()
+    laplacian[0, 0] = 1  # The constant has no slope, and must not be divided by it.
     response = spectrum.seen / laplacian
     # Where little is seen, what leaks in from the borders must not pass for a strong specimen.
     squares = summed(response**2 + (FAINT * spectrum.slope_response) ** 2) + 1e-30
