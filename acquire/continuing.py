@@ -9,8 +9,9 @@ from acquire.recorder import Recorder, check_space
 from acquire.rig import Rig
 from acquire.schedule import Schedule
 from acquire.start_document import stored_schedule
+from reconstruct.batch.target import is_finished
 from reconstruct.errors import InputError, validated
-from reconstruct.io.run_folder import FOCUS_OFFSET_KEY, POSITION_KEY, ROLE_KEY, Run, open_run
+from reconstruct.io.run_folder import FOCUS_OFFSET_KEY, PHASE, POSITION_KEY, ROLE_KEY, Run, open_run
 
 
 def stored_simulated_rig(run: Run) -> Rig:
@@ -22,8 +23,9 @@ def stored_simulated_rig(run: Run) -> Rig:
 
 
 def remaining(run: Run, instrument: Instrument) -> Schedule:
-    """The run's own schedule, if this instrument can finish it."""
-    if run.frame_count == run.header["planned_frames"]:
+    """The run's own schedule, if this instrument can finish it, or only results are lacking."""
+    unsolved = run.shape != (1, 1) and not is_finished(run.folder / PHASE)
+    if run.frame_count == run.header["planned_frames"] and not unsolved:
         raise InputError(f"{run.folder} already has all its frames: reconstruct it instead")
     then, now = run.header["rig"]["camera"], instrument.rig.camera.model_dump(mode="json")
     for key in ("shape", "region", "binning", "colour", "bit_depth"):
@@ -43,6 +45,8 @@ def record_rest(
     control: Control | None = None,
 ) -> Run:
     """Go on from the first missing frame, with each position's focus as it was last found."""
+    if run.frame_count == schedule.frame_count:
+        return run
     cursor = Cursor(run.frame_count)
     for event in run.events:
         if event[ROLE_KEY] == "specimen" and "focus" in schedule.home:

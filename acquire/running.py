@@ -14,7 +14,10 @@ from acquire.preview import LivePreview
 from acquire.recorder import Recorder, check_space
 from acquire.schedule import Schedule
 from acquire.series import Series
+from reconstruct.batch import Job, Report, solve_all
+from reconstruct.batch.points import Points
 from reconstruct.errors import InputError
+from reconstruct.io import destination
 from reconstruct.io.export import save_result
 from reconstruct.io.ome_zarr import write_map
 from reconstruct.io.output import Output
@@ -29,12 +32,14 @@ ENDLESS = Series(repeat=10**9)
 class Outcome:
     """`error` is the rms difference from a simulated truth, up to a constant, over its spread.
 
-    It counts the pixels that the result marks as valid.
+    It counts the pixels that the result marks as valid. Of a run with many points, `result` and
+    `error` are the first's, and `batch` reports on all.
     """
 
     run: Run
     result: Result
     error: float | None
+    batch: Report | None = None
 
 
 def run(
@@ -93,23 +98,37 @@ def repeat_unsaved(
     execute(follow(replace(schedule, series=ENDLESS), cursor=cursor), subscribers, control)
 
 
-def add_result(schedule: Schedule, recorded: Run, progress: Progress = silent) -> Outcome:
-    """Reconstruct a run that has just been taken, into its own folder."""
-    output = Output(recorded.folder / PHASE)
+def add_result(
+    schedule: Schedule, recorded: Run, progress: Progress = silent, **batch_options: Any
+) -> Outcome:
+    """Reconstruct every point of a run that has just been taken, into its own folder.
+
+    Keywords are those of `solve_all`.
+    """
+    points = Points(Job(technique=recorded.technique, inputs=(recorded.folder,)), recorded)
+    spread = batch_options.get("workers") or batch_options.get("scheduler")
+    batch, position = None, 0
     try:
-        result = recorded.solve(progress=progress, writer=output)
+        if recorded.shape != (1, 1) or (spread and points.makes_volumes):
+            batch = solve_all(points, recorded.folder, progress=progress, **batch_options)
+            if batch.first is None:
+                raise InputError(batch.why_failed)
+            result, position = batch.first, batch.first_point[1]
+        else:
+            output = Output(recorded.folder / PHASE)
+            output.save(result := recorded.solve(progress=progress, writer=output))
+            save_result(result, recorded.folder / SUMMARY)
     except InputError as error:
         raise InputError(f"{error}. The frames are kept in {recorded.folder}") from error
-    output.save(result)
-    save_result(result, recorded.folder / SUMMARY)
-    moves = {**schedule.series.stops[0].moves, **schedule.specimen_shots[0].moves}
+    moves = {**schedule.series.stops[position].moves, **schedule.specimen_shots[0].moves}
     truth = schedule.instrument.truth(result.quantity, moves)
     if truth is None:
-        return Outcome(recorded, result, None)
+        return Outcome(recorded, result, None, batch)
     if result.slices:
         truth = truth[list(result.slices)]
+    destination.clear(recorded.folder, [TRUTH])
     write_map(recorded.folder / TRUTH, truth, result.pixel_um)
-    return Outcome(recorded, result, relative_error(result, truth))
+    return Outcome(recorded, result, relative_error(result, truth), batch)
 
 
 def _check_references(schedule: Schedule, **stacks: NDArray[Any] | None) -> None:

@@ -39,13 +39,13 @@ def progress_bar(label: str, **options: Any) -> tqdm:
 
 
 @contextmanager
-def solver_progress(label: str = "Solving") -> Iterator[Progress]:
-    """A bar whose clock starts at the first report."""
+def solver_progress(label: str = "Solving", unit: str = "step") -> Iterator[Progress]:
+    """A bar whose clock and rate start at the first report."""
     bars: list[tqdm] = []
 
     def show(done: int, total: int, objective: float | None) -> None:
         if not bars:
-            bars.append(progress_bar(label, unit="step"))
+            bars.append(progress_bar(label, unit=unit, initial=done))
         bars[0].total = total
         bars[0].update(done - bars[0].n)
 

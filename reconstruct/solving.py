@@ -39,6 +39,25 @@ def solve(
     Raises:
         InputError: the settings or the frames cannot be used.
     """
+    begun = begin(technique, frames, settings, flat=flat, dark=dark, progress=progress, **overrides)
+    if isinstance(begun, Result):
+        return begun
+    start = time.perf_counter()
+    result = begun.solve(progress, writer)
+    return replace(result, seconds=begun.blank.seconds + time.perf_counter() - start)
+
+
+def begin(
+    technique: str,
+    frames: Measurement | ArrayLike,
+    settings: Settings | None = None,
+    *,
+    flat: ArrayLike | None = None,
+    dark: ArrayLike | None = None,
+    progress: Progress = silent,
+    **overrides: Any,
+) -> Result | Volume[Any]:
+    """As `solve`, but a volume is only surveyed, and its slices are left to the caller."""
     chosen = technique_named(technique)
     given = frames if isinstance(frames, Measurement) else Measurement(np.asarray(frames))
     known = {**given.optics, **given.readbacks}
@@ -62,7 +81,7 @@ def solve(
     start = time.perf_counter()
     result = solver(measurement, merged, progress)
     if isinstance(result, Volume):
-        result = result.solve(progress, writer)
+        return replace(result, blank=replace(result.blank, seconds=time.perf_counter() - start))
     if as_path:
         result = _as_optical_path(result)
     return replace(result, seconds=time.perf_counter() - start)

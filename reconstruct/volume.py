@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Annotated, Generic, Protocol, TypeVar
@@ -57,8 +57,9 @@ class Volume(Generic[Notes]):
     Attributes:
         blank: the result, with a map of zeros that is filled in place.
         solve_slice: gives the slice at an index, with notes on it. It runs on several threads at
-            once, and is cancelled through its Progress.
-        finish: completes the result from every slice's notes, in order.
+            once, and is cancelled through its Progress. A batch stores the notes as JSON, so they
+            are numbers, arrays, and dataclasses of these without methods.
+        finish: completes the result from every slice's notes, in order, without reading the map.
     """
 
     blank: Result
@@ -66,36 +67,45 @@ class Volume(Generic[Notes]):
     finish: Callable[[Result, list[Notes]], Result]
 
     def solve(self, progress: Progress, writer: SliceWriter | None = None) -> Result:
-        volume, settings = self.blank.map, self.blank.settings
+        volume, notes = self.blank.map, {}
+
+        def keep(index: int, values: NDArray[np.float32], about: Notes) -> None:
+            volume[index], notes[index] = values, about
+            if writer:
+                writer.write(index, volume[index])
+
+        if writer:
+            writer.begin(self.blank)
+        self.solve_some(range(len(volume)), keep, progress)
+        return self.finish(self.blank, [notes[index] for index in range(len(volume))])
+
+    def solve_some(
+        self,
+        indices: Sequence[int],
+        keep: Callable[[int, NDArray[np.float32], Notes], None],
+        progress: Progress,
+    ) -> None:
+        """Hand each of these slices to `keep` as it finishes, on the calling thread."""
+        settings, stopped = self.blank.settings, threading.Event()
         assert isinstance(settings, VolumeSettings)
-        notes: dict[int, Notes] = {}
-        stopped = threading.Event()
 
         def unless_stopped(done: int, total: int, objective: float | None) -> None:
             if stopped.is_set():
                 raise CancelledError
 
-        def work(index: int) -> int:
-            volume[index], notes[index] = self.solve_slice(index, unless_stopped)
-            return index
-
-        if writer:
-            writer.begin(self.blank)
-        progress(0, len(volume), None)
+        progress(0, len(indices), None)
         pool = ThreadPoolExecutor(settings.threads or usable_cores())
         try:
-            waiting = {pool.submit(work, index) for index in range(len(volume))}
+            waiting = {pool.submit(self.solve_slice, at, unless_stopped): at for at in indices}
             while waiting:
                 # Windows delivers Ctrl-C only between waits.
-                finished, waiting = wait(waiting, timeout=0.2, return_when=FIRST_COMPLETED)
-                for index in sorted(future.result() for future in finished):
-                    if writer:
-                        writer.write(index, volume[index])
-                progress(len(volume) - len(waiting), len(volume), None)
+                finished, _ = wait(waiting, timeout=0.2, return_when=FIRST_COMPLETED)
+                for future in sorted(finished, key=waiting.__getitem__):
+                    keep(waiting.pop(future), *future.result())
+                progress(len(indices) - len(waiting), len(indices), None)
         finally:
             stopped.set()
             pool.shutdown(cancel_futures=True)
-        return self.finish(self.blank, [notes[index] for index in range(len(volume))])
 
 
 def usable_cores() -> int:

@@ -12,6 +12,7 @@ import click
 import acquire
 from acquire.recipe import Recipe
 from phaserig import options
+from phaserig.batching import Spreading, batch_line, batch_options, report_batch
 from phaserig.connecting import connect_for_command
 from phaserig.dry_run import report_schedule
 from phaserig.report import progress_bar, report, result_line, solver_progress
@@ -35,8 +36,9 @@ def _parameters() -> list[click.Parameter]:
             ["--continue", "earlier"],
             type=options.PATH,
             metavar="RUN",
-            help="Take the frames that an interrupted run lacks, with its own settings.",
+            help="Take the frames and results that an interrupted run lacks, with its settings.",
         ),
+        *batch_options(),
         click.Option(["--seed"], type=int, help="Of the simulated specimen and noise."),
         click.Option(
             ["--specimen"], metavar="KIND|FILE", help="What to simulate: a kind, or an image."
@@ -61,6 +63,7 @@ def _run(
 ) -> None:
     from acquire import continuing, running
 
+    spreading = Spreading.taken_from(flags)
     if earlier:
         changes = {"recipe": recipe, "out": out, "seed": seed, "specimen": specimen, **flags}
         stopped, schedule = _remaining(technique, earlier, rig, changes)
@@ -77,6 +80,7 @@ def _run(
         report_schedule(schedule, as_json)
         return
 
+    spreading.check_scheduler()
     taken = stopped.frame_count if earlier else 0
     bar = progress_bar("Acquiring", total=schedule.frame_count, initial=taken, unit="frame")
 
@@ -95,15 +99,22 @@ def _run(
         preview = acquire.LivePreview(show, **references)
         recorded = record(subscribers=[preview, count])
         preview.wait()
-        outcome = running.add_result(schedule, recorded, progress)
+        outcome = running.add_result(
+            schedule, recorded, progress, overwrite=overwrite, **spreading.keywords
+        )
     folder, chosen = recorded.folder, schedule.instrument.rig
     result, frames = outcome.result, outcome.run.frame_count
-    facts = {"run": str(folder), "frames": frames, **result.describe()}
-    lines = [f"Took {frames} frames on '{chosen.name}'.", result_line(result)]
+    facts: dict[str, Any] = {"run": str(folder), "frames": frames}
+    solved = batch_line(outcome.batch) if outcome.batch else result_line(result)
+    lines = [f"Took {frames} frames on '{chosen.name}'.", solved]
     if outcome.error is not None:
         facts["error"] = outcome.error
         lines.append(f"The error against the simulated specimen is {outcome.error:.1%}.")
-    report(as_json, facts, [*lines, f"Picture: {folder / 'summary.png'}"])
+    lines.append(f"Picture: {folder / 'summary.png'}")
+    if outcome.batch:
+        report_batch(as_json, outcome.batch, facts, lines)
+    else:
+        report(as_json, facts | result.describe(), lines)
 
 
 def _schedule(recipe: Recipe, rig_file: Path | None, scene: dict[str, Any]) -> "Schedule":

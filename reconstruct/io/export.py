@@ -88,41 +88,51 @@ def write_companions(result: Result, folder: Path) -> None:
     if result.map.ndim == 2:
         for name, values in result.extras.items():
             write_map(folder / name, values, result.pixel_um)
-    elif result.slices and result.pixel_um:
+    elif result.slices:
         for image in (folder, folder / "valid"):
-            _place_slices(image, result.slices[0] * result.pixel_um, slice_step_um(result))
+            attributes = zarr.open_group(image, mode="r+").attrs
+            attributes["ome"] = with_slices_placed(attributes["ome"], result)
 
 
-def _place_slices(image: Path, first_um: float, step_um: float | None) -> None:
+def with_slices_placed(ome: Any, result: Result) -> Any:
     """Uneven slices have no scale along z; the result's `slices` lists their rows."""
-    attributes = zarr.open_group(image, mode="r+").attrs
-    ome: Any = attributes["ome"]
+    if not (result.slices and result.pixel_um):
+        return ome
+    first_um, step_um = result.slices[0] * result.pixel_um, slice_step_um(result)
     (multiscale,) = ome["multiscales"]
     steps = multiscale["datasets"][0]["coordinateTransformations"]
-    steps[0]["scale"][0] = step_um or 1.0
+    steps[0]["scale"][-3] = step_um or 1.0
     if step_um is None:
-        multiscale["axes"][0].pop("unit", None)
+        multiscale["axes"][-3].pop("unit", None)
     elif first_um:
-        steps[1:] = [{"type": "translation", "translation": [first_um, 0.0, 0.0]}]
-    attributes["ome"] = ome
+        shift = [first_um if axis["name"] == "z" else 0.0 for axis in multiscale["axes"]]
+        steps[1:] = [{"type": "translation", "translation": shift}]
+    return ome
 
 
 def write_tiff(result: Result, path: Path, *, empty: bool = False) -> int:
     """Write the map, or only make room for it, and return the offset of its pixels."""
-    pixel_um = result.pixel_um
-    scale: dict[str, Any] = {"unit": "um"} if pixel_um else {}
-    if step_um := slice_step_um(result):
-        scale["spacing"] = step_um
     place = tifffile.imwrite(
         path,
         None if empty else result.map.astype(np.float32, copy=False),
         shape=result.map.shape,
         dtype=np.float32,
-        imagej=True,
-        photometric="minisblack",
-        resolution=(1 / pixel_um, 1 / pixel_um) if pixel_um else None,
-        metadata={"axes": "ZYX"[-result.map.ndim :], **scale},
         returnoffset=True,
+        **imagej_options(result),
     )
     assert place is not None
     return place[0]
+
+
+def imagej_options(result: Result) -> dict[str, Any]:
+    """The keywords with which tifffile records a result's axes and scale."""
+    pixel_um = result.pixel_um
+    scale: dict[str, Any] = {"unit": "um"} if pixel_um else {}
+    if step_um := slice_step_um(result):
+        scale["spacing"] = step_um
+    return {
+        "imagej": True,
+        "photometric": "minisblack",
+        "resolution": (1 / pixel_um, 1 / pixel_um) if pixel_um else None,
+        "metadata": {"axes": "ZYX"[-result.map.ndim :], **scale},
+    }

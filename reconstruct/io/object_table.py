@@ -1,6 +1,7 @@
 """A result's objects as a CSV table. Every cell is a number, so none can be run as a formula."""
 
 import csv
+from collections.abc import Sequence
 from pathlib import Path
 
 from reconstruct.objects import MeasuredObject, measure_objects
@@ -9,7 +10,13 @@ from reconstruct.result import Result
 
 
 def write_objects(result: Result, path: Path) -> None:
-    """One row an object. What the optics do not tell, such as mass, is left empty."""
+    rows = object_table(result)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(rows)
+
+
+def object_table(result: Result) -> list[Sequence[object]]:
+    """A heading, and a row an object. What the optics do not tell, such as mass, is empty."""
     stated = [scale for scale in scales(result) if scale.quantity != "dry mass"]
     volume, length = result.map.ndim == 3, "um" if result.pixel_um else "px"
     heading = [
@@ -25,8 +32,7 @@ def write_objects(result: Result, path: Path) -> None:
         [number, *("" if cell is None else f"{cell:.7g}" for cell in _row(result, one, stated))]
         for number, one in enumerate(measure_objects(result), start=1)
     ]
-    with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows([heading, *rows])
+    return [heading, *rows]
 
 
 def _heading(word: str, scale: Scale) -> str:

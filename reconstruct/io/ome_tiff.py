@@ -9,7 +9,7 @@ import tifffile
 
 from reconstruct.result import Result
 
-_LARGEST_CLASSIC_BYTES = 2**32 - 2**25
+LARGEST_CLASSIC_BYTES = 2**32 - 2**25
 
 
 def slice_step_um(result: Result) -> float | None:
@@ -20,6 +20,15 @@ def slice_step_um(result: Result) -> float | None:
 
 def write_ome_tiff(result: Result, path: Path) -> None:
     """The map as float32. Its channel's name gives the unit, and its description the rest."""
+    values, big = (
+        result.map.astype(np.float32, copy=False),
+        result.map.nbytes > LARGEST_CLASSIC_BYTES,
+    )
+    tifffile.imwrite(path, values, ome=True, bigtiff=big, **ome_options(result))
+
+
+def ome_options(result: Result) -> dict[str, Any]:
+    """The keywords with which tifffile describes a result."""
     axes, pixel_um = "ZYX"[-result.map.ndim :], result.pixel_um
     metadata: dict[str, Any] = {
         "axes": axes,
@@ -35,13 +44,9 @@ def write_ome_tiff(result: Result, path: Path) -> None:
     if pixel_um and result.slices:  # The rows that were solved need not be neighbours.
         z_um = [row * pixel_um for row in result.slices]
         metadata["Plane"] = {"PositionZ": z_um, "PositionZUnit": ["µm"] * len(z_um)}
-    tifffile.imwrite(
-        path,
-        result.map.astype(np.float32, copy=False),
-        ome=True,
-        bigtiff=result.map.nbytes > _LARGEST_CLASSIC_BYTES,
-        photometric="minisblack",
-        resolution=(1e4 / pixel_um, 1e4 / pixel_um) if pixel_um else None,
-        resolutionunit="centimeter" if pixel_um else None,
-        metadata=metadata,
-    )
+    return {
+        "photometric": "minisblack",
+        "resolution": (1e4 / pixel_um, 1e4 / pixel_um) if pixel_um else None,
+        "resolutionunit": "centimeter" if pixel_um else None,
+        "metadata": metadata,
+    }

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 from zarr.codecs import BloscCodec
 
 FULL_RESOLUTION = "0"
+OME_VERSION = "0.5"
 _AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 
 
@@ -23,20 +24,37 @@ def create_image(
     unwritten: float = 0,
 ) -> "zarr.Array[Any]":
     """An empty image with a chunk per frame or slice. `axes` is drawn from `tczyx`."""
-    described = [{"name": axis, "type": _AXIS_TYPES[axis]} for axis in axes]
-    scale = [pixel_um if pixel_um and axis in "zyx" else 1.0 for axis in axes]
-    for axis in described:
-        if pixel_um and axis["type"] == "space":
-            axis["unit"] = "micrometer"
+    ome = image_metadata(folder.name.partition(".")[0], axes, pixel_um)
+    zarr.create_group(folder, attributes={"ome": ome, **(attributes or {})})
+    return create_pixels(folder / FULL_RESOLUTION, axes, shape, dtype, unwritten)
+
+
+def image_metadata(
+    name: str, axes: str, pixel_um: float | None, interval_s: float | None = None
+) -> dict[str, Any]:
+    """An image's `ome` attribute. An axis whose step is unknown has no unit."""
+    steps = {"space": (pixel_um, "micrometer"), "time": (interval_s, "second")}
+    described, scale = [], []
+    for axis in axes:
+        step, unit = steps.get(_AXIS_TYPES[axis], (None, ""))
+        described.append(
+            {"name": axis, "type": _AXIS_TYPES[axis]} | ({"unit": unit} if step else {})
+        )
+        scale.append(step or 1.0)
     dataset = {
         "path": FULL_RESOLUTION,
         "coordinateTransformations": [{"type": "scale", "scale": scale}],
     }
-    multiscale = {"name": folder.name.partition(".")[0], "axes": described, "datasets": [dataset]}
-    ome = {"version": "0.5", "multiscales": [multiscale]}
-    group = zarr.create_group(folder, attributes={"ome": ome, **(attributes or {})})
-    return group.create_array(
-        FULL_RESOLUTION,
+    multiscale = {"name": name, "axes": described, "datasets": [dataset]}
+    return {"version": OME_VERSION, "multiscales": [multiscale]}
+
+
+def create_pixels(
+    folder: Path, axes: str, shape: tuple[int, ...], dtype: DTypeLike, unwritten: float
+) -> "zarr.Array[Any]":
+    """An image's array, without the group around it."""
+    return zarr.create_array(
+        folder,
         shape=shape,
         chunks=tuple(1 if axis in "tz" else side for axis, side in zip(axes, shape, strict=True)),
         dtype=dtype,

@@ -125,7 +125,7 @@ class Run:
 
     def solve(self, **overrides: Any) -> Result:
         """Reconstruct as the recipe says. Keywords are those of `reconstruct.solve`."""
-        gaps = self._gaps()
+        gaps = self.gaps()
         try:
             result = solve(self.technique, self.measurement(), self.settings(), **overrides)
         except InputError as error:
@@ -137,11 +137,8 @@ class Run:
         folder = self.folder / TRUTH
         return np.asarray(open_image(folder)[...]) if folder.is_dir() else None
 
-    @property
-    def _reference_count(self) -> int:
-        return len(self.header["shots"]) - self.header["frames_per_point"]
-
-    def _gaps(self) -> list[str]:
+    def gaps(self) -> list[str]:
+        """Warnings about the chosen point's missing or interrupted frames."""
         indices, each, gaps = self.frame_indices, self.header["frames_per_point"], []
         if 0 < len(indices) < each:
             whole = "The run" if self.shape == (1, 1) else "This point"
@@ -151,6 +148,10 @@ class Run:
                 "These frames span an interruption, in which the specimen may have changed."
             )
         return gaps
+
+    @property
+    def _reference_count(self) -> int:
+        return len(self.header["shots"]) - self.header["frames_per_point"]
 
     def _frames(self, role: str) -> NDArray[Any] | None:
         references = self.events[: self._reference_count]

@@ -1,0 +1,153 @@
+"""Where a batch works, and how what it has solved reaches `--out`."""
+
+import shutil
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from reconstruct.batch import atomic, metadata
+from reconstruct.batch.exporting import check_form, export_series
+from reconstruct.batch.job import signatures
+from reconstruct.batch.points import Points
+from reconstruct.batch.report import Report
+from reconstruct.batch.store import RECORDS, SCRATCH, Store
+from reconstruct.errors import InputError
+from reconstruct.io import destination, export
+from reconstruct.io.run_folder import PHASE, SUMMARY
+
+
+class Target:
+    """An OME-Zarr is filled in place, unless it replaces another, which is kept until the end.
+
+    For that, and for a file, the batch works in `NAME.partial.zarr` beside it.
+    """
+
+    def __init__(self, points: Points, out: Path) -> None:
+        self._points, self._out = points, out
+        self._is_file = out.suffix.lower() in export.FILE_SUFFIXES
+        self._is_folder = not self._is_file and out.suffix.lower() != ".zarr"
+        self._final = out / PHASE if self._is_folder else out
+        self._aside = self._final.with_name(f"{self._final.name}.partial.zarr")
+        taken = self._is_file or self._final.exists() or self._aside.exists()
+        in_place = not taken or self._resumes(self._final)
+        self.store = Store(self._final if in_place else self._aside, points.shape)
+        self.resuming = self._resumes(self.store.folder)
+        self._made = [parent for parent in self._final.parents if not parent.exists()]
+
+    @property
+    def is_free(self) -> bool:
+        return not (self._out.exists() or self._aside.exists())
+
+    def check(self, *, overwrite: bool) -> None:
+        """Refuse, before any work, whatever would be refused after it."""
+        check_form(self._out, self._points)
+        for folder in (self._final, self._aside):
+            if _is_unfinished(folder) and not (overwrite or self._resumes(folder)):
+                raise InputError(
+                    f"{folder} holds unfinished results of other settings or other input: repeat "
+                    "that command to finish them, choose another --out, or add --overwrite"
+                )
+        exported = atomic.read_group(self._aside).get("exported")
+        ours = self.store.folder == self._final or exported == self._signature()
+        export.check_out(self._out, overwrite=overwrite or (self.resuming and ours))
+        if self._is_folder:
+            export.check_out(self._final, overwrite=True)
+        if self._aside.exists() and not atomic.read_group(self._aside):
+            raise InputError(f"{self._aside} is in the way: move it, or choose another --out")
+
+    def begin(self) -> None:
+        folder, scratch = self.store.folder, self.store.scratch
+        if not self.resuming:
+            _remove(folder)
+            about = {"phaserig": metadata.unfinished(self._points)}
+            atomic.ensure(folder, lambda draft: atomic.write_group(draft, about), folder.parent)
+        scratch.mkdir(exist_ok=True)
+        # Workers that an earlier command left behind stop when they miss their job.
+        destination.clear(scratch, [file.name for file in scratch.glob("job-*")])
+
+    def drop_if_empty(self) -> None:
+        """A batch that solved nothing leaves nothing."""
+        if "solver" not in atomic.read_group(self.store.folder):
+            with suppress(OSError):
+                _remove(self.store.folder)
+                for parent in self._made:
+                    parent.rmdir()
+
+    def deliver(self, report: Report) -> None:
+        points, store = self._points, self.store
+        complete = not (report.failed or points.may_grow)
+        state = metadata.unfinished(points)
+        metadata.write_metadata(store, points, report.sample, state)
+        if self._is_file:
+            self._export(report)
+            state["exported"] = self._signature()
+        elif self._is_folder and report.first:
+            export.save_result(report.first, self._out / SUMMARY, overwrite=True)
+        if complete and self._is_file:
+            _remove(store.folder)
+            return
+        if not any(store.scratch.glob("*/[0-9]*.json")):
+            destination.clear(store.folder, [SCRATCH])
+        if not self._is_file and store.folder != self._final:
+            _remove(self._final)
+            store.folder.rename(self._final)
+            store = Store(self._final, store.shape)
+        state = metadata.finished(points, report.sample) if complete else state
+        if points.shape != (1, 1):
+            state |= {key: report.describe()[key] for key in ("misfit", "warnings", "failed")}
+        metadata.write_metadata(store, points, report.sample, state)
+        if complete and points.shape == (1, 1):
+            destination.clear(store.folder, [RECORDS])
+
+    def _export(self, report: Report) -> None:
+        draft = self.store.scratch / self._out.name
+        if report.first and self._points.shape == (1, 1):
+            export.save_result(report.first, draft, overwrite=True)
+        elif self._points.shape != (1, 1) or self._out.suffix.lower() in (".tif", ".tiff", ".npy"):
+            export_series(self._points, self.store, report.sample, draft)
+        else:
+            return  # A figure or a table needs the whole volume.
+        draft.replace(self._out)
+
+    def _resumes(self, folder: Path) -> bool:
+        return _is_unfinished(folder) and holds(folder, self._points)
+
+    def _signature(self) -> str:
+        return str(list(signatures([self._out]))) if self._is_file else ""
+
+
+def suits_a_batch(points: Points, out: Path, *, spread: bool) -> bool:
+    """One volume goes straight into a file unless workers are to share it, or have begun to."""
+    if points.shape != (1, 1):
+        return True
+    is_file = out.suffix.lower() in export.FILE_SUFFIXES
+    return points.makes_volumes and (spread or not is_file or Target(points, out).resuming)
+
+
+def holds(folder: Path, points: Points) -> bool:
+    """Whether an OME-Zarr has results of these very frames and settings."""
+    return atomic.read_group(folder).get("batch", {}).get("fingerprint") == points.fingerprint
+
+
+def default_out(points: Points, name: Path) -> Path:
+    """The first of `name`, `name-2` and so on that is free, or that this job left unfinished."""
+    numbered = (name.with_name(f"{name.name}-{n}") if n > 1 else name for n in count(1))
+    return next(out for out in numbered if (to := Target(points, out)).is_free or to.resuming)
+
+
+def is_finished(folder: Path) -> bool:
+    return folder.is_dir() and not _is_unfinished(folder)
+
+
+def _is_unfinished(folder: Path) -> bool:
+    about = atomic.read_group(folder)
+    return "batch" in about and not about["complete"]
+
+
+def _remove(folder: Path) -> None:
+    """Renamed first, so that a kill cannot leave half of it to be taken for the whole."""
+    if folder.exists():
+        doomed = folder.with_name(f".{folder.name}.removed")
+        shutil.rmtree(doomed, ignore_errors=True)
+        folder.rename(doomed)
+        destination.clear(doomed.parent, [doomed.name])
