@@ -1,5 +1,6 @@
 """Starting and ending the dashboard."""
 
+import logging
 import os
 import signal
 import sys
@@ -38,10 +39,13 @@ def launch(run: Path | None = None, rig: Path | None = None) -> None:
         window.workspace.session.relay.post(window.close_now)
 
     before = {number: signal.signal(number, end) for number in (signal.SIGINT, signal.SIGTERM)}
+    hook = sys.excepthook
+    sys.excepthook = lambda kind, error, trace: _report(window, error)
     window.show()
     try:
         app.exec()
     finally:
+        sys.excepthook = hook
         for number, handler in before.items():
             signal.signal(number, handler)
         window.close_now()
@@ -49,6 +53,13 @@ def launch(run: Path | None = None, rig: Path | None = None) -> None:
         responsiveness.end()
     if signals:
         raise KeyboardInterrupt
+
+
+def _report(window: Dashboard, error: BaseException) -> None:
+    """Qt carries on after an error in a slot, and would leave it on a terminal that nobody sees."""
+    logging.getLogger(__name__).debug("The window met an error", exc_info=error)
+    session = window.workspace.session
+    session.relay.post(session.report, error)
 
 
 def _new_application() -> QApplication:

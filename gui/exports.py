@@ -53,7 +53,7 @@ class Exports:
 
         def work() -> None:
             if path.exists() and source and source.holds(path):
-                raise InputError(f"{path} is part of the raw data, which is never replaced")
+                raise InputError(f"{path} is part of the data on show, which is never replaced")
             if path.exists() and not replace:
                 raise InputError(f"{path} exists: choose another name")
             if kind == "profile":

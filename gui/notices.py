@@ -7,7 +7,7 @@ from gui.widgets import STRETCH, Text, button, column, framed, row
 from gui.wording import counted, with_fields
 from gui.workspace import Workspace
 
-WARNING_LINES = 2
+LIVE_LINES, MOST_LINES = 2, 4
 MOST_COMPLAINTS = 20
 
 
@@ -22,7 +22,6 @@ class Notices(QWidget):
         self.error.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.warnings = QPlainTextEdit(readOnly=True)
         self.warnings.document().setDocumentMargin(0)
-        self.warnings.setFixedHeight(WARNING_LINES * self.warnings.fontMetrics().lineSpacing() + 3)
         dismiss = button("Dismiss", lambda: self._show_error(""))
         line = row(Text("Error", "error"), self.error, dismiss, margins=(10, 5), spacing=12)
         line.setStretch(1, 1)
@@ -60,6 +59,11 @@ class Notices(QWidget):
         if text != self.warnings.toPlainText():
             self.warnings.setPlainText(text)
         self._count.setText(counted(len(lines), "warning"))
-        # Once shown it stays while a live view runs, so that the images do not jump.
-        if lines or not (activity and activity.kind.is_live):
+        # While a live view runs it keeps its height and stays, so that the images do not jump.
+        live, metrics = activity and activity.kind.is_live, self.warnings.fontMetrics()
+        room = max(self.width() - 140, 100)
+        needed = sum(metrics.horizontalAdvance(line) // room + 1 for line in text.split("\n"))
+        height = LIVE_LINES if live else min(needed, MOST_LINES)
+        self.warnings.setFixedHeight(height * (metrics.lineSpacing() + 1) + 2)
+        if lines or not live:
             self._warning_strip.setVisible(bool(lines))

@@ -20,7 +20,7 @@ class Responsiveness(QObject):
     def __init__(self) -> None:
         super().__init__()
         self._switch_interval_s = sys.getswitchinterval()
-        self._ticks = self._modules = 0
+        self._collections = self._modules = 0
         sys.setswitchinterval(SWITCH_INTERVAL_S)
         gc.disable()
         self._timer = QTimer(self, interval=COLLECT_MS)
@@ -34,9 +34,9 @@ class Responsiveness(QObject):
         gc.enable()
 
     def _collect(self) -> None:
-        self._ticks += 1
         if len(sys.modules) != self._modules:
             self._modules = len(sys.modules)
             gc.freeze()
-        else:
-            gc.collect(1 if self._ticks % YOUNG_PER_FULL else 2)
+        elif gc.get_count()[0] > gc.get_threshold()[0]:
+            self._collections += 1
+            gc.collect(1 if self._collections % YOUNG_PER_FULL else 2)

@@ -113,7 +113,7 @@ class ProgressLine(QStatusBar):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(sizeGripEnabled=False)
         self._session = session = workspace.session
-        self.text, self.bar = OneLine("Ready."), QProgressBar(textVisible=False)
+        self.text, self.bar = OneLine("Ready."), QProgressBar(textVisible=False, maximum=1000)
         self.bar.setFixedWidth(320)
         self.bar.hide()
         self.addWidget(self.text, 1)
@@ -130,7 +130,6 @@ class ProgressLine(QStatusBar):
         if activity:
             pace = activity.pace
             done, total = (pace.done, pace.total) if pace else activity.steps
-            self.bar.setRange(0, 1000 if total else 0)
             self.bar.setValue(round(1000 * done / max(total, done, 1)))
 
 

@@ -26,7 +26,7 @@ QTabBar::tab:selected {{ color: {TEXT}; border-bottom-color: {ACCENT}; }}
 QLineEdit {{ background: {FIELD}; border: 1px solid {LINE}; border-radius: 4px; padding: 3px 5px;
     placeholder-text-color: #7f8a9c; }}
 QLineEdit:focus {{ border-color: {ACCENT}; }}
-QLineEdit:disabled {{ color: {FAINT}; background: {PANEL}; }}
+QLineEdit:disabled {{ color: {FAINT}; placeholder-text-color: {FAINT}; background: {PANEL}; }}
 QLineEdit[wrong="true"] {{ border-color: {RED}; }}
 QComboBox {{ background: {RAISED}; border: 1px solid {LINE}; border-radius: 4px; padding: 3px 7px;
     combobox-popup: 0; }}
@@ -53,7 +53,7 @@ QLabel[look="title"] {{ font-size: 14px; font-weight: bold; }}
 QLabel[look="heading"] {{ color: {MUTED}; font-size: 11px; font-weight: bold; padding-top: 7px;
     qproperty-indent: 0; }}
 QLabel[look="muted"] {{ color: {MUTED}; }}
-QLabel[look="figure"] {{ font-weight: bold; }}
+QLabel[look="figure"] {{ color: {TEXT}; font-weight: bold; }}
 QLabel[look="error"] {{ color: {RED}; }}
 QLabel[look="warning"] {{ color: {AMBER}; }}
 QLabel[look="simulated"], QLabel[look="real"], QLabel[look="unknown"] {{ color: {GROUND};

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyqtgraph as pg
+from PySide6.QtCore import QTimer
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
@@ -13,13 +14,16 @@ from gui.work.solution import sample
 from gui.workspace import Workspace
 
 BINS = 128
+READABLE_MS = 200
 
 
 class HistogramPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._frame: Frame | None = None
-        self.facts, self.chart = Facts(220), plot("Counts", "Share of pixels (%)")
+        self._due = QTimer(self, singleShot=True, interval=READABLE_MS)
+        self._due.timeout.connect(self._draw)
+        self.facts, self.chart = Facts(220), plot("Counts", "Pixels (%)")
         self._empty = Text("Live camera shows how the light fills the camera's range.", "muted")
         self.bars = self.chart.plot(
             stepMode="center", fillLevel=0, brush=f"{theme.ACCENT}70", pen=theme.ACCENT
@@ -36,8 +40,8 @@ class HistogramPanel(QWidget):
 
     def _take(self, frame: Frame | None) -> None:
         self._frame = frame
-        if self.isVisible():
-            self._draw()
+        if self.isVisible() and not self._due.isActive():
+            self._due.start()
 
     def _draw(self) -> None:
         frame = self._frame

@@ -32,6 +32,12 @@ MASS_UNITS = ("pg", "ng", "µg", "mg")
 WHOLE, RECTANGLE, ELLIPSE = "Whole map", "Rectangle", "Ellipse"
 
 
+class _UprightEllipse(pg.EllipseROI):
+    def _addHandles(self) -> None:  # noqa: N802
+        self.addScaleHandle((1, 0.5), (0, 0.5))
+        self.addScaleHandle((0.5, 1), (0.5, 0))
+
+
 class MeasurePanel(QWidget):
     """The line and the region lie on the result while this tab is open."""
 
@@ -47,11 +53,7 @@ class MeasurePanel(QWidget):
         self.curve = self.chart.plot(pen=pg.mkPen(theme.AMBER), connect="finite", antialias=True)
         self.line = pg.LineSegmentROI([(0, 0), (1, 0)], **_pens(theme.AMBER))
         self.region = pg.RectROI((0, 0), (1, 1), rotatable=False, **_pens(theme.TEXT))
-        self.ellipse = pg.EllipseROI((0, 0), (1, 1), rotatable=False, **_pens(theme.TEXT))
-        for handle in self.ellipse.getHandles():
-            self.ellipse.removeHandle(handle)
-        self.ellipse.addScaleHandle((1, 0.5), (0, 0.5))
-        self.ellipse.addScaleHandle((0.5, 1), (0.5, 0))
+        self.ellipse = _UprightEllipse((0, 0), (1, 1), rotatable=False, **_pens(theme.TEXT))
         for tool in (self.line, self.region, self.ellipse):
             result.view.box.addItem(tool, ignoreBounds=True)
             tool.sigRegionChanged.connect(self._measure)

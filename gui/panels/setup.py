@@ -12,6 +12,7 @@ from acquire.toml_file import read_toml
 from gui.panels.form import SettingsForm, TechniqueChoice, labelled
 from gui.panels.series import SeriesPanel
 from gui.widgets import STRETCH, Choice, Text, button, column, explain, row, scrolling
+from gui.work.activity import Activity, Kind
 from gui.work.draft import Draft, blamed, texts_of
 from gui.workspace import Workspace
 from reconstruct.techniques import technique_named
@@ -64,6 +65,7 @@ class SetupPanel(QWidget):
         acquisition.plan_failed.connect(lambda error: self._blame(blamed(error)))
         workspace.by_hand.moved.connect(self._moved)
         workspace.session.changed.connect(self._enable)
+        workspace.session.began.connect(self._began)
 
     @property
     def draft(self) -> Draft:
@@ -140,6 +142,10 @@ class SetupPanel(QWidget):
     def _edited(self) -> None:
         self._workspace.acquisition.draft = self.draft  # Acquire may come before the pause.
         self._typing.start()
+
+    def _began(self, activity: Activity) -> None:
+        if activity.kind in (Kind.ACQUIRE, Kind.LIVE_PHASE):  # They plan what has been typed.
+            self._typing.stop()
 
     def _moved(self) -> None:
         if self._workspace.session.activity is None:

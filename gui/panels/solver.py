@@ -47,7 +47,7 @@ class SolverPanel(QWidget):
             self._plotted, values = len(values), values[np.isfinite(values)]
             wide = len(values) > 1 and 0 < 10 * values.min() < values.max()
             self.curve.setData(np.arange(len(values)) + 1, np.log10(values) if wide else values)
-            name_axes(self.chart, "Step", "Objective, log₁₀" if wide else "Objective")
+            name_axes(self.chart, "Step", "Log10 objective" if wide else "Objective")
 
     def _state(self) -> None:
         solution = self._session.solution

@@ -100,7 +100,7 @@ class ResultView(QWidget):
         index = self.slices.index if count == self._slice_count else count // 2
         self._slice_count = count
         self.slices.state(index, count, f"row {result.slices[index]}" if result.slices else "")
-        old, self.shown = self.shown, Shown(result, index, scale, self._increment)
+        old, self.shown = self.shown, Shown(result, index, scale, self._increment, layer.wording)
         if old and old.scale.unit != scale.unit:
             self.low.clear()
             self.high.clear()

@@ -32,4 +32,7 @@ class Stepper(QWidget):
             self.slider.setRange(0, max(count - 1, 0))
             self.slider.setValue(index)
         self.caption.setText(f"{self.index + 1} of {count}  {note[:LONGEST_NOTE]}".rstrip())
+        # It never narrows, or the slider would shift under the mouse.
+        widest = max(self.caption.minimumWidth(), self.caption.sizeHint().width())
+        self.caption.setMinimumWidth(widest)
         self.setVisible(count > 1)

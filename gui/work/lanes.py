@@ -5,12 +5,14 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from importlib import import_module
 from typing import Any, Generic, TypeVar
 
 from PySide6.QtCore import QObject, Qt, Signal
 
 Value = TypeVar("Value")
 logger = logging.getLogger(__name__)
+_IMPORTING = threading.Lock()
 
 
 class Relay(QObject):
@@ -78,6 +80,7 @@ class Lane:
                 self._relay.post(self._finish, None, None)
                 return
             try:
+                _load_libraries()
                 answer = work()
             except Exception as error:
                 logger.debug("Work for the dashboard ended early", exc_info=True)
@@ -96,3 +99,10 @@ class Lane:
         self.pending -= 1
         if receiver:
             receiver(answer)
+
+
+def _load_libraries() -> None:
+    """One lane at a time: threads that import a package together can find it half made."""
+    with _IMPORTING:
+        for name in ("gui.work.taking", "scipy.ndimage"):
+            import_module(name)

@@ -1,7 +1,7 @@
 """What the line and the region measure, and the files made from what is on show."""
 
 import csv
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,7 @@ class Shown:
     slice_index: int
     scale: Scale
     increment_um3_per_pg: float
+    wording: str = "{}"
 
     @property
     def plane(self) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
@@ -31,8 +32,12 @@ class Shown:
         return self.result.map[index], self.result.valid[index]
 
     @property
+    def quantity(self) -> str:
+        return self.wording.format(self.scale.quantity)
+
+    @property
     def label(self) -> str:
-        return with_unit(self.scale.quantity, self.scale.unit)
+        return with_unit(self.quantity, self.scale.unit)
 
 
 @dataclass(frozen=True)
@@ -96,4 +101,5 @@ def export(shown: Shown, path: Path) -> None:
 
     is_figure = path.suffix.lower() == ".png"
     result = quantities.one_slice(shown.result, shown.slice_index) if is_figure else shown.result
-    save_result(quantities.converted(result, shown.scale), path, overwrite=True)
+    result = replace(quantities.converted(result, shown.scale), quantity=shown.quantity)
+    save_result(result, path, overwrite=True)

@@ -21,12 +21,14 @@ class Layer:
     """One image of a result, itself as a Result so that it is measured in the same way.
 
     `origin_px` is the `(y, x)` of its first pixel on the map; None if it lies in another space.
+    `wording` qualifies the name of its quantity.
     """
 
     result: Result
     levels: Levels
     origin_px: tuple[int, int] | None = (0, 0)
     signed: bool = False
+    wording: str = "{}"
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ def solution_of(
     if truth is not None:
         everywhere = np.broadcast_to(np.True_, truth.shape)
         known = replace(result, map=truth, valid=everywhere, extras={})
-        layers["Truth"] = Layer(known, levels_of(truth))
+        layers["Truth"] = Layer(known, levels_of(truth), wording="true {}")
         layers["Error"] = _error(result, truth)
     return Solution(result, layers, final, error)
 
@@ -101,4 +103,6 @@ def _error(result: Result, truth: NDArray[np.float32]) -> Layer:
     if result.valid.any():
         difference -= difference.mean(where=result.valid, dtype=np.float64)
     reach = max(map(abs, levels_of(difference, result.valid)))
-    return Layer(replace(result, map=difference, extras={}), (-reach, reach), signed=True)
+    return Layer(
+        replace(result, map=difference, extras={}), (-reach, reach), signed=True, wording="{} error"
+    )

@@ -22,6 +22,11 @@ from reconstruct.progress import Progress
 from reconstruct.result import Result
 from reconstruct.solving import solve
 
+SHOWN_KEYS = (
+    *("technique", "started", "status", "rig", "recipe", "readbacks", "optics", "series"),
+    *("shots", "planned_frames", "frames_per_point"),
+)
+
 
 @dataclass(frozen=True)
 class Source:
@@ -64,7 +69,7 @@ class Source:
         return replace(self, run=self.run.at(time, position)) if self.run else self
 
     def frame(self, index: int) -> Frame:
-        caption = f"{index + 1} of {self.frame_count}"
+        caption = f"{index + 1} of {self.frame_count}{', simulated' * self.simulated}"
         if self.run:
             stored = self.run.frame_indices[index]
             level = self.run.header["optics"].get("saturation_counts")
@@ -82,7 +87,11 @@ def open_source(paths: Sequence[Path], array: str | None = None, axes: str | Non
         return Source(paths, stack=frames.values, notes=frames.notes)
     if len(paths) > 1:
         raise InputError("open one run folder at a time")
-    return Source(paths, open_run(paths[0]))
+    run = open_run(paths[0])
+    if missing := [key for key in SHOWN_KEYS if key not in run.header]:
+        raise InputError(f"{run.folder / HEADER} is damaged: it has no {missing[0]}")
+    run.settings()  # A run that this version cannot read is refused before it is shown.
+    return Source(paths, run)
 
 
 def result_at(source: Source, recipe: Recipe, progress: Progress) -> Result:

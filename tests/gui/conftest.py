@@ -92,12 +92,13 @@ def dashboard(app, qtbot, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     windows = []
 
-    def start(rig=None, run=None):
+    def start(rig=None, run=None, **texts):
         windows.append(window := Dashboard(Preferences(tmp_path / "dashboard.ini"), run, rig))
         window.showNormal()
         window.resize(1366, 740)
-        app.processEvents()
         operator = Operator(qtbot, window)
+        window.setup.form.fill(texts)  # Before the first plan, which would otherwise be designed.
+        app.processEvents()
         operator.settle()
         return operator
 
@@ -112,6 +113,4 @@ def dashboard(app, qtbot, tmp_path, monkeypatch):
 @pytest.fixture
 def operator(dashboard, rig_file):
     """At a small defocus rig, set up for three planes."""
-    made = dashboard(rig_file())
-    made.set_up(z_um="-6, 0, 6")
-    return made
+    return dashboard(rig_file(), z_um="-6, 0, 6")
