@@ -125,6 +125,7 @@ def test_each_light_is_chosen_in_turn_and_the_filter_put_back(core, demo_rig, tm
 
 def test_a_preset_that_chooses_an_led_leaves_it_dark(core, demo_rig, connected):
     core.loadSystemConfiguration("MMConfig_demo.cfg")
+    core.setShutterOpen(False)  # With this file it sometimes starts open.
     light = {"group": "Channel-Multiband", "channels": ["Cy5", "FITC"]}
     light = connected(demo_rig(light=light, holder=None, rotation=None), core=core).light
     light.channel.put(1)
