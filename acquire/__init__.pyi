@@ -1,3 +1,5 @@
+from .calibration.running import calibrate as calibrate
+from .calibration.running import calibration_plan as calibration_plan
 from .instrument import Instrument as Instrument
 from .instrument import connect as connect
 from .planning import make_schedule as make_schedule

@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
+from acquire.calibration.applying import Entry, survey
 from acquire.drivers import Drivers
 from acquire.instrument import Instrument, assemble
 from acquire.planning import make_schedule
@@ -32,6 +33,7 @@ class Finding:
 class Findings:
     devices: dict[str, Finding] = field(default_factory=dict)
     techniques: dict[str, Finding] = field(default_factory=dict)
+    calibrations: list[Entry] = field(default_factory=list)
 
     @property
     def failed(self) -> list[str]:
@@ -53,7 +55,7 @@ def check_rig(rig: Rig, *, core: Any = None) -> Findings:
             working = rig.model_copy(update=dict.fromkeys(failures))
             instrument = assemble(working, devices, ExitStack())
             devices = instrument.devices
-        findings = Findings()
+        findings = Findings(calibrations=survey(instrument.rig) if instrument else [])
         for role in rig.devices:
             findings.devices[role] = failures.get(role) or _read(role, devices.get(role))
         for technique in TECHNIQUES:

@@ -1,7 +1,9 @@
 """Taking the frames that an interrupted run still lacks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
+from acquire.calibration.applying import apply
 from acquire.engine import Control, Subscriber, execute
 from acquire.instrument import Instrument
 from acquire.planning import Cursor, follow
@@ -34,7 +36,19 @@ def remaining(run: Run, instrument: Instrument) -> Schedule:
                 f"{run.folder} was taken with the camera's {key} at {then[key]}, and the rig now "
                 f"has {now[key]}: set it back"
             )
+    if _slm_response(run.calibrations) != _slm_response(
+        apply(instrument.rig, run.technique).entries
+    ):
+        raise InputError(
+            f"{run.folder} was taken under another SLM calibration: give --rig the rig file that "
+            "has it, or start a new run"
+        )
+    instrument.heed_calibration()
     return stored_schedule(run.header, instrument)
+
+
+def _slm_response(entries: Iterable[Mapping[str, Any]]) -> list[Any]:
+    return [entry["values"] for entry in entries if "slm" in entry["supplies"]]
 
 
 def record_rest(

@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from acquire.calibration.applying import believed_slm, last_focus_um
 from acquire.drivers import Drivers
 from acquire.rig import Rig
 from devices.axis import Axis
@@ -20,6 +21,7 @@ from devices.manual import Ask
 from devices.slm import Slm
 from reconstruct.io.frames import read_image
 from simulators.assembly import SimulatedHardware
+from simulators.axis import SimulatedAxis
 from simulators.scene import Parts
 
 HALT_S = 2.0
@@ -58,6 +60,11 @@ class Instrument:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def heed_calibration(self) -> None:
+        """Give the SLM the response that the rig's store holds now."""
+        if self.slm and (config := believed_slm(self.rig)):
+            self.slm.config = config
 
     def axis(self, role: str) -> Axis:
         if role not in self.axes:
@@ -100,7 +107,7 @@ def assemble(rig: Rig, real: Mapping[str, Any], connections: ExitStack) -> Instr
         if driven := [role for role in real if rig.devices[role].driver not in ("manual", "none")]:
             logger.warning("The frames are simulated, but these are real: %s.", ", ".join(driven))
     connections.callback(_make_safe, devices)
-    return Instrument(
+    instrument = Instrument(
         rig.model_copy(update={"camera": devices["camera"].config}),
         devices["camera"],
         devices["light"],
@@ -108,8 +115,12 @@ def assemble(rig: Rig, real: Mapping[str, Any], connections: ExitStack) -> Instr
         devices.get("holder"),
         devices.get("slm"),
         bench,
-        connections.pop_all(),
     )
+    instrument.heed_calibration()
+    # A real stage is still where the focus calibration left it.
+    if isinstance(focus := devices.get("focus"), SimulatedAxis):
+        focus.place(last_focus_um(instrument.rig) or 0.0)
+    return replace(instrument, connections=connections.pop_all())
 
 
 def _make_safe(devices: Mapping[str, Any]) -> None:

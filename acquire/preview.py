@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from acquire.calibration.stream import stacks_in
 from acquire.start_document import START_KEY
 from reconstruct.colour import chosen_channel
 from reconstruct.errors import validated
 from reconstruct.io.run_folder import ROLE_KEY, readbacks_of
+from reconstruct.mending import mended
 from reconstruct.result import Result
 from reconstruct.techniques import Preview, technique_named
 
@@ -81,12 +83,18 @@ class _Worker(threading.Thread):
         self._references, self._show, self._complain = dict(references), show, complain
         self._taken: dict[str, list[NDArray[Any]]] = {"flat": [], "dark": []}
         self._reference_count = len(self._run["shots"]) - self._run["frames_per_point"]
+        self._bad: NDArray[Any] | None = None
         self._waiting: deque[_Frame] = deque()
         self._changed = threading.Condition()
         self._last_number, self._point, self._finished = 0, -1, False
 
     def offer(self, event: Mapping[str, Any]) -> None:
         data, number = event["data"], event["seq_num"]
+        for role, stack in stacks_in(event).items():
+            if role not in self._references:
+                self._bad = stack[0]
+            elif self._references[role] is None:
+                self._references[role] = stack
         image = data.get(self._run["image_key"])
         if self._finished or image is None or number <= self._last_number:  # Repeated by a pause.
             return
@@ -118,7 +126,7 @@ class _Worker(threading.Thread):
                     preview, previewed_point = self._new_preview(), frame.point
                 image = frame.data[self._run["image_key"]][np.newaxis]
                 readbacks = readbacks_of(frame.data, self._run["readbacks"])
-                preview.add(chosen_channel(image, self._settings)[0], readbacks)
+                preview.add(self._usable(image)[0], readbacks)
                 due = frame.ends_point or (is_first and not self._waiting)
                 is_first &= not frame.ends_point
                 if due and (result := preview.result()):
@@ -140,10 +148,13 @@ class _Worker(threading.Thread):
                 self._references[role] = np.stack(frames)
                 frames.clear()
         flat, dark = (
-            None if stack is None else chosen_channel(stack, self._settings)
-            for stack in self._references.values()
+            None if stack is None else self._usable(stack) for stack in self._references.values()
         )
         return self._technique.preview(self._settings, flat, dark)
+
+    def _usable(self, stack: NDArray[Any]) -> NDArray[Any]:
+        stack = chosen_channel(stack, self._settings)
+        return stack if self._bad is None else mended(stack, self._bad)
 
 
 def _log(error: Exception) -> None:

@@ -3,8 +3,10 @@
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from acquire.calibration.applying import apply, stored_names
+from acquire.calibration.store import Store
 from acquire.recipe import Recipe
 from acquire.toml_file import read_toml
 from devices.config import (
@@ -46,6 +48,7 @@ class Rig(Config):
     slm: SlmConfig | None = None
     micromanager: MicroManagerConfig | None = None
     simulation: AnyScene | None = None
+    _store: Store = PrivateAttr(default_factory=Store)
 
     @model_validator(mode="before")
     @classmethod
@@ -96,8 +99,23 @@ class Rig(Config):
         """Those of them that move."""
         return {role: table for role, table in self if isinstance(table, AxisConfig)}
 
+    @property
+    def store(self) -> Store:
+        """Its calibrations. They correct what the tables state, and never change the tables."""
+        return self._store
+
+    def with_store(self, store: Store) -> Self:
+        """The same rig with other calibrations; an empty `Store()` gives it none."""
+        rig = self.model_copy()
+        rig._store = store
+        return rig
+
     def known_settings(self, technique: str) -> dict[str, Any]:
-        """What the rig tells a technique about its frames, with binning applied."""
+        """What the rig tells a technique about its frames, once calibrated."""
+        return self.file_settings(technique) | dict(apply(self, technique).settings)
+
+    def file_settings(self, technique: str) -> dict[str, Any]:
+        """The same from its tables alone, with binning applied."""
         camera = self.camera
         used = technique_named(technique).settings.names("optics")
         optics = {key: value for key, value in self.optics.items() if key in used}
@@ -121,7 +139,11 @@ class Rig(Config):
         checked = validated(model, self.known_settings(recipe.technique) | dict(recipe.settings))
         rest = checked.model_dump(include=set(recipe.settings))
         optics = {name: rest.pop(name) for name in model.names("optics") if name in rest}
-        return self.with_optics(**optics), rest
+        rig = self.with_optics(**optics)
+        # Optics that have been calibrated stay among the settings too, where they win.
+        measured = stored_names(self.store) & optics.keys()
+        in_file = rig.file_settings(recipe.technique)
+        return rig, rest | {name: in_file[name] for name in measured}
 
     def with_simulation(self, **changes: Any) -> Self:
         """The same rig with other keys in `[simulation]`, such as `seed` or `specimen`."""
@@ -131,11 +153,11 @@ class Rig(Config):
         return self._with(simulation=self.simulation.model_dump() | changes)
 
     def _with(self, **tables: Any) -> Self:
-        return validated(type(self), dict(self) | tables)
+        return validated(type(self), dict(self) | tables).with_store(self.store)
 
 
 def load_rig(path: Path | str) -> Rig:
-    """Read a rig file. Files that it names are relative to it."""
+    """Read a rig file. Files that it names are relative to it, and its calibrations beside it."""
     path = Path(path)
     values = read_toml(path)
     if "technique" in values:
@@ -144,7 +166,7 @@ def load_rig(path: Path | str) -> Rig:
         case {"simulation": {"specimen": {"file": str(file)} as specimen}}:
             specimen["file"] = (path.parent / file).absolute()
     _anchor_driver_paths(values, path.absolute().parent)
-    return validated(Rig, values, str(path))
+    return validated(Rig, values, str(path)).with_store(Store.beside(path))
 
 
 def _anchor_driver_paths(values: dict[str, Any], folder: Path) -> None:
@@ -167,4 +189,4 @@ def simulated_rig_file(technique: str) -> Path:
 
 def simulated_rig(technique: str) -> Rig:
     """The rig that a technique rehearses on."""
-    return load_rig(simulated_rig_file(technique))
+    return load_rig(simulated_rig_file(technique)).with_store(Store())

@@ -5,6 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
+from acquire.calibration.applying import Applied
 from acquire.instrument import Instrument
 from acquire.series import Position, Series
 from devices.errors import SetupError
@@ -52,6 +56,7 @@ class Schedule:
     design: Mapping[str, Any] | None = None
     series: Series = field(default_factory=Series)
     home: Mapping[str, float] = field(default_factory=dict)
+    calibration: Applied = field(default_factory=Applied)
 
     def __post_init__(self) -> None:
         instrument = self.instrument
@@ -115,6 +120,16 @@ class Schedule:
         round_s = len(series.stops) * self._taking_s(self.specimen_shots)
         round_s += self._moving_s([position.moves for position in series.positions])
         return once_s + (series.repeat - 1) * max(series.interval_s, round_s) + round_s
+
+    def stored_frames(self) -> dict[str, NDArray[Any]]:
+        """The calibrated dark, flat and bad pixels, as the solver takes them for these shots."""
+        shots = self.specimen_shots
+        exposure_s = sum(shot.exposure_s for shot in shots) / len(shots)
+        stacks = self.calibration.frames(self.instrument.camera.config, exposure_s)
+        if len(stacks.get("flat", ())) > 1:  # One for each light, which DIC wants at each bias.
+            biases = {shot.moves.get("bias") for shot in shots}
+            stacks["flat"] = np.concatenate([stacks["flat"]] * len(biases))
+        return stacks
 
     def focus_offset_um(self, position: Position) -> float:
         """How far a position's focus lies from that for which the shots were planned."""

@@ -35,6 +35,7 @@ def start_metadata(schedule: Schedule, first_frame: int) -> dict[str, Any]:
             "recipe": recipe,
             "series": schedule.series.model_dump(mode="json"),
             "design": schedule.design,
+            "calibration": list(schedule.calibration.entries),
             "rig": instrument.rig.model_dump(mode="json"),
             "home": dict(schedule.home),
             "shots": [asdict(shot) for shot in schedule.shots],

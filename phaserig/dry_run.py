@@ -1,8 +1,9 @@
 """What `run --dry-run` prints."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING
 
+from acquire.calibration.wording import calibration_facts, calibration_lines
 from phaserig.report import report
 
 if TYPE_CHECKING:
@@ -10,7 +11,10 @@ if TYPE_CHECKING:
     from devices.axis import Axis
 
 
-def report_schedule(schedule: "Schedule", as_json: bool) -> None:
+def report_schedule(schedule: "Schedule", as_json: bool, references: Collection[str] = ()) -> None:
+    from acquire.calibration.applying import replaced
+
+    calibrations = replaced(schedule.calibration.entries, references)
     axes, shots, series = schedule.instrument.axes, schedule.shots, schedule.series
     facts = {
         "frames": schedule.frame_count,
@@ -19,6 +23,7 @@ def report_schedule(schedule: "Schedule", as_json: bool) -> None:
         "duration_s": schedule.duration_s,
         "disk_bytes": schedule.disk_bytes,
         "design": schedule.design,
+        "calibration": calibration_facts(calibrations),
         "series": series.model_dump(),
     }
     lines = [f"{'frame':>5}  {'shows':<8}  {'exposure (s)':>12}  moves"]
@@ -34,7 +39,7 @@ def report_schedule(schedule: "Schedule", as_json: bool) -> None:
         f"{schedule.frame_count} frames, a duration of about {schedule.duration_s:.3g} s, and "
         f"up to {schedule.disk_bytes / 1e6:.3g} MB of raw frames on disk. Nothing was moved."
     )
-    report(as_json, facts, lines)
+    report(as_json, facts, [*calibration_lines(calibrations), *lines])
 
 
 def _changes(shot: "Shot", axes: Mapping[str, "Axis"]) -> Iterator[str]:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import click
 
 from devices.errors import DeviceError, SetupError
+from phaserig.commands.calibrate import calibrate
 from phaserig.commands.check import check
 from phaserig.commands.design import design
 from phaserig.commands.gui import gui
@@ -22,7 +23,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 @click.group(
-    commands=[gui, run, reconstruct, design, check, init, info],
+    commands=[gui, run, reconstruct, design, calibrate, check, init, info],
     params=[debug_option()],
     context_settings={"help_option_names": ["-h", "--help"], "terminal_width": 100},
 )

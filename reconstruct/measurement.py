@@ -14,6 +14,7 @@ class Measurement:
     `frames` is `(frame, y, x)` in the camera's counts. `readbacks` holds one value per frame and
     `optics` the rig's constants; both are keyed by the names of settings, which they supply unless
     the caller overrides them. `flat` (the empty field) and `dark` are one frame or a stack.
+    `bad_pixels` is a `(y, x)` mask of those that the camera gets wrong.
     """
 
     frames: NDArray[Any]
@@ -21,3 +22,4 @@ class Measurement:
     optics: Mapping[str, Any] = field(default_factory=dict)
     flat: NDArray[Any] | None = None
     dark: NDArray[Any] | None = None
+    bad_pixels: NDArray[Any] | None = None

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from reconstruct.colour import chosen_channel, require_channel
 from reconstruct.errors import InputError, validated
 from reconstruct.measurement import Measurement
+from reconstruct.mending import mended
 from reconstruct.progress import Progress, silent
 from reconstruct.quantities import converted, scales
 from reconstruct.result import Result
@@ -74,6 +75,8 @@ def begin(
     )
     if measurement.frames.ndim == 4 and not chosen.colour:
         require_channel(merged)
+    if (bad := given.bad_pixels) is not None:
+        measurement = _without_bad_pixels(measurement, bad)
     as_path = isinstance(merged, PhaseSettings) and merged.output == "path"
     if as_path:
         merged.require("wavelength_nm")
@@ -82,9 +85,23 @@ def begin(
     result = solver(measurement, merged, progress)
     if isinstance(result, Volume):
         return replace(result, blank=replace(result.blank, seconds=time.perf_counter() - start))
+    if bad is not None and result.valid.shape == bad.shape:
+        result = replace(result, valid=result.valid & (bad == 0))
     if as_path:
         result = _as_optical_path(result)
     return replace(result, seconds=time.perf_counter() - start)
+
+
+def _without_bad_pixels(measurement: Measurement, bad: NDArray[Any]) -> Measurement:
+    if bad.shape != measurement.frames.shape[-2:]:
+        raise InputError(f"the mask of bad pixels is {bad.shape}, which is not the frames' size")
+
+    def mend(stack: Any) -> Any:
+        """A reference of another size is left for the solver to refuse."""
+        return stack if stack is None or stack.shape[-2:] != bad.shape else mended(stack, bad)
+
+    frames, flat, dark = map(mend, (measurement.frames, measurement.flat, measurement.dark))
+    return replace(measurement, frames=frames, flat=flat, dark=dark)
 
 
 def _as_optical_path(result: Result) -> Result:

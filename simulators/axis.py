@@ -34,7 +34,11 @@ class SimulatedAxis(Axis):
     def __init__(self, config: AxisConfig, scene: Scene, mishaps: Mishaps, *, name: str) -> None:
         super().__init__(config, name=name)
         self._scene, self._mishaps, self._clock = scene, mishaps, mishaps.clock
-        home = float(np.clip(0, *self.limits))
+        self.place(0.0)
+
+    def place(self, position: float) -> None:
+        """Stand here, as if since before the rig was switched on."""
+        home = float(np.clip(position, *self.limits))
         self._leg = _Leg(home, home, self._clock.now_s(), self.speed_per_s)
         self._load = home
 

@@ -29,8 +29,10 @@ def schedule(instrument: Instrument, settings: DicSettings) -> Schedule:
         readbacks["angles_deg"] = Readback(instrument.axis("rotation").name)
     biases: list[dict[str, float]] = [{}]
     if "bias" in instrument.axes or len(biases_rad) > 1:
-        biases = [{"bias": bias} for bias in biases_rad]
-        readbacks["bias_rad"] = Readback(instrument.axis("bias").name)
+        biases = [{"bias": bias - settings.bias_offset_rad} for bias in biases_rad]
+        readbacks["bias_rad"] = Readback(instrument.axis("bias").name, -settings.bias_offset_rad)
+    elif settings.bias_offset_rad:
+        raise InputError("--bias-offset-rad is for a rig with a [bias] axis: give --bias-rad alone")
     lights = _lights(instrument, settings)
     if len(lights) > 1:
         readbacks["lights"] = Readback(instrument.light.channel.name)

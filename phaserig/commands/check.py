@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 import acquire
+from acquire.calibration.wording import calibration_facts, calibration_lines
 from devices.errors import DeviceError
 from phaserig import options
 from phaserig.report import report
@@ -31,6 +32,7 @@ def check(file: Path, as_json: bool) -> None:
             role: {"driver": drivers[role], **asdict(one)} for role, one in findings.devices.items()
         },
         "techniques": {name: asdict(one) for name, one in findings.techniques.items()},
+        "calibration": calibration_facts(findings.calibrations),
     }
     lines = [rig.name + (" (its frames are simulated)" if rig.simulated else "")]
     for role, one in findings.devices.items():
@@ -39,6 +41,6 @@ def check(file: Path, as_json: bool) -> None:
     lines.append("Techniques for which it has the devices and settings:")
     for name, one in findings.techniques.items():
         lines.append(f"  {name:<10} {'yes' if one.ok else 'no: ' + one.detail}")
-    report(as_json, facts, lines)
+    report(as_json, facts, [*lines, *calibration_lines(findings.calibrations)])
     if findings.failed:
         raise DeviceError(f"{', '.join(findings.failed)} failed the check")

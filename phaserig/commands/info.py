@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from acquire.calibration.wording import calibration_facts, calibration_lines
 from phaserig import options
 from phaserig.report import report
 from reconstruct import io
@@ -28,4 +29,6 @@ def info(folder: Path, as_json: bool) -> None:
         "format_version": header["format_version"],
     }
     lines = [f"{key:<20} {value}" for key, value in (facts | header["recipe"]).items()]
+    lines += calibration_lines(run.calibrations)
+    facts["calibration"] = calibration_facts(run.calibrations)
     report(as_json, facts | {"recipe": header["recipe"], "design": header["design"]}, lines)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import acquire
+from acquire.calibration.wording import calibration_facts, calibration_lines
 from acquire.recipe import Recipe
 from phaserig import options
 from phaserig.batching import Spreading, batch_line, batch_options, report_batch
@@ -77,7 +78,7 @@ def _run(
         folder = out or unused(Path("runs", f"{technique}-{datetime.now():%Y%m%d-%H%M%S}"))
         record = partial(running.record, schedule, folder, overwrite=overwrite, **references)
     if dry_run:
-        report_schedule(schedule, as_json)
+        report_schedule(schedule, as_json, references)
         return
 
     spreading.check_scheduler()
@@ -106,7 +107,9 @@ def _run(
     result, frames = outcome.result, outcome.run.frame_count
     facts: dict[str, Any] = {"run": str(folder), "frames": frames}
     solved = batch_line(outcome.batch) if outcome.batch else result_line(result)
-    lines = [f"Took {frames} frames on '{chosen.name}'.", solved]
+    facts["calibration"] = calibration_facts(recorded.calibrations)
+    lines = [f"Took {frames} frames on '{chosen.name}'.", *calibration_lines(recorded.calibrations)]
+    lines.append(solved)
     if outcome.error is not None:
         facts["error"] = outcome.error
         lines.append(f"The error against the simulated specimen is {outcome.error:.1%}.")

@@ -48,6 +48,9 @@ class DicSettings(PhaseSettings):
         "frames",
         advanced=True,
     )
+    bias_offset_rad: float = setting(
+        0.0, "The true bias where the retarder reads zero.", "acquire", advanced=True
+    )
     exposure_s: Positive | None = setting(None, "Exposure of each frame.", "acquire")
 
     solver: Literal["lbfgs", "lmsd", "ila", "cg", "wiener"] = setting(

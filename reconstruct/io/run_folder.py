@@ -90,6 +90,11 @@ class Run:
         first = self._reference_count + self.point * each
         return range(first, min(first + each, self.frame_count))
 
+    @property
+    def calibrations(self) -> list[dict[str, Any]]:
+        """Those that its rig had: what each found, and what it gave this run or why it did not."""
+        return self.header["calibration"].get("stored", [])
+
     def at(self, time: int = 0, position: int = 0) -> "Run":
         """The same run, with another point chosen. Both count from zero."""
         times, positions = self.shape
@@ -121,6 +126,7 @@ class Run:
             optics=self.header["optics"],
             flat=self._frames("flat"),
             dark=self._frames("dark"),
+            bad_pixels=None if (bad := self._frames("bad_pixels")) is None else bad[0] != 0,
         )
 
     def solve(self, **overrides: Any) -> Result:
@@ -130,7 +136,12 @@ class Run:
             result = solve(self.technique, self.measurement(), self.settings(), **overrides)
         except InputError as error:
             raise InputError(" ".join([*gaps, str(error)])) from error
-        return replace(result, warnings=(*gaps, *result.warnings))
+        refused = [
+            f"The {one['name']} calibration was not used: {one['refused']}. Repeat it or forget it."
+            for one in self.calibrations
+            if one["refused"]
+        ]
+        return replace(result, warnings=(*gaps, *refused, *result.warnings))
 
     def truth(self) -> NDArray[np.float32] | None:
         """The simulated specimen, or None for a real one."""

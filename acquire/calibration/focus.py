@@ -1,0 +1,65 @@
+"""The plane of focus, at which the axis is left."""
+
+from dataclasses import replace
+
+from bluesky.utils import MsgGenerator
+
+from acquire.calibration import steps
+from acquire.calibration.metering import meter
+from acquire.calibration.record import Found
+from acquire.calibration.register import Options
+from acquire.focusing import find_focus
+from acquire.instrument import Instrument
+from devices.errors import SetupError
+from reconstruct.errors import InputError
+
+DEPTHS_SEARCHED = (5, 20)
+
+
+def measure(instrument: Instrument, options: Options) -> MsgGenerator[Found]:
+    """Search nearby, and then further."""
+    start_um = driven_focus(instrument)
+    reaches_um = [options.reach_um] if options.reach_um else _usual_reaches_um(instrument)
+    bright = steps.bright_shot(instrument, empty=False)
+    (shot,) = (yield from meter(instrument, [bright], fill=0.35)).shots([bright])
+    for reach_um in reaches_um:
+        found_um = yield from find_focus(instrument, shot, start_um, reach_um)
+        if found_um is not None:
+            yield from steps.take(
+                instrument, replace(shot, moves={**shot.moves, "focus": found_um})
+            )
+            return Found(
+                f"In focus at {found_um:.2f} um, where the axis was left.",
+                {"in_focus_um": found_um},
+                shot.exposure_s,
+            )
+    raise InputError(
+        f"nothing within {reaches_um[-1]:.3g} um looks like a focus: bring a specimen with detail "
+        "into view, or give another --reach-um"
+    )
+
+
+def driven_focus(instrument: Instrument) -> float:
+    """Where the focus stands, if it is one that can be swept."""
+    focus = instrument.axis("focus")
+    if focus.config.driver == "manual":
+        raise SetupError("this sweeps the focus, and the rig's is moved by hand: it needs a motor")
+    return focus.position
+
+
+def depth_um(instrument: Instrument, period_um: float) -> float:
+    """The travel of the focus over which detail of this period gains a lag of pi."""
+    known = steps.believed(instrument)
+    on_camera_side = known.get("z_side") == "camera"
+    stretch = known.get("magnification", 1) ** 2 if on_camera_side else known.get("medium_index", 1)
+    return period_um**2 * stretch / (steps.needed(instrument, "wavelength_nm") * 1e-3)
+
+
+def finest_period_um(instrument: Instrument) -> float:
+    na = steps.believed(instrument).get("na") or 1.0
+    wavelength_um = steps.needed(instrument, "wavelength_nm") * 1e-3
+    return max(wavelength_um / na, 2 * steps.specimen_pixel_um(instrument))
+
+
+def _usual_reaches_um(instrument: Instrument) -> list[float]:
+    return [count * depth_um(instrument, finest_period_um(instrument)) for count in DEPTHS_SEARCHED]

@@ -1,0 +1,139 @@
+"""Photon transfer: shot noise's variance in counts is the signal in counts over the gain."""
+
+from dataclasses import replace
+
+import numpy as np
+from bluesky.utils import MsgGenerator
+
+from acquire.calibration.metering import Metered, meter
+from acquire.calibration.record import Found
+from acquire.calibration.register import Options
+from acquire.calibration.steps import Image, average, bright_shot, take
+from acquire.instrument import Instrument
+from acquire.schedule import Shot
+from reconstruct.errors import InputError
+
+LEVELS = (0.06, 0.12, 0.25, 0.45, 0.7, 1.0)
+SAMPLES_PER_LEVEL = 30_000
+MOST_PAIRS = 16
+ROUNDING_VARIANCE = 1 / 12
+OUTLIER_VARIANCES = 30
+WORST_DISAGREEMENT = 0.15
+
+
+def measure(instrument: Instrument, options: Options) -> MsgGenerator[Found]:
+    """Pairs of frames without light, and at rising exposures."""
+    config, shuttered = instrument.camera.config, instrument.light.has_shutter
+    shortest_s = config.exposure_limits_s[0]
+    bright = bright_shot(instrument, empty=True)
+    metered = yield from meter(instrument, [bright])
+    pairs = min(-(-SAMPLES_PER_LEVEL // metered.floor.size), MOST_PAIRS)
+
+    floor_shot = replace(bright, exposure_s=shortest_s, role="dark" if shuttered else bright.role)
+    floor = yield from average(instrument, [floor_shot] * 4)
+    floor_variances = []
+    for _ in range(pairs):
+        one, other = (
+            (yield from take(instrument, floor_shot)),
+            (yield from take(instrument, floor_shot)),
+        )
+        floor_variances.append(_variance(one - other, np.ones_like(one)) / 2)
+    floor_variance = float(np.mean(floor_variances))
+
+    exposures_s = sorted({max(level * metered.exposure_s, shortest_s) for level in LEVELS})
+    exposures_s = exposures_s if shuttered else [one for one in exposures_s if one > shortest_s]
+    counts_per_e, signals = np.zeros((2, len(exposures_s)))
+    for index, exposure_s in enumerate(exposures_s):
+        shot = replace(bright, exposure_s=exposure_s)
+        for _ in range(pairs):
+            one, other = (yield from take(instrument, shot)), (yield from take(instrument, shot))
+            one, other = one - floor, other - floor
+            counts_per_e[index] += _slope(one, other, floor_variance, metered) / pairs
+            signals[index] += float(np.median(one + other)) / 2 / pairs
+    gain = 1 / _agreed(counts_per_e, signals, floor_variance)
+
+    # Without a shutter, even the shortest exposure holds some light.
+    stray = 0.0 if shuttered else signals[-1] * shortest_s / (exposures_s[-1] - shortest_s)
+    offset = max(float(np.mean(np.clip(floor, *np.quantile(floor, [0.02, 0.98])))) - stray, 0.0)
+    read_noise_e = gain * max(floor_variance - stray / gain - ROUNDING_VARIANCE, 0.0) ** 0.5
+    warnings = []
+    if np.mean(floor == 0) > 1e-3 or offset < 2 * floor_variance**0.5:
+        warnings.append(
+            "Dark frames clip at zero, so the read noise is understated: raise the camera's offset."
+        )
+    if stray / gain > floor_variance / 2:
+        warnings.append("Without a shutter the read noise is uncertain: dim the light, and repeat.")
+    saturation = yield from _clipping_level(instrument, bright, metered, floor_variance**0.5)
+    if saturation is None:
+        measured = {"electrons_per_count": gain, "offset_counts": offset}
+        saturation = config.model_copy(update=measured).saturation_counts
+        warnings.append("The light never filled the camera, so it clips where full_well_e says.")
+    return Found(
+        f"{gain:.3g} electrons per count, read noise {read_noise_e:.3g} electrons, offset "
+        f"{offset:.1f} counts, clipping at {saturation:.0f}.",
+        {
+            "electrons_per_count": gain,
+            "read_noise_e": float(read_noise_e),
+            "offset_counts": float(offset),
+            "saturation_counts": saturation,
+        },
+        metered.exposure_s,
+        warnings=tuple(warnings),
+    )
+
+
+def _slope(one: Image, other: Image, floor_variance: float, metered: Metered) -> float:
+    """Variance per count. The difference cancels the fixed pattern, once flicker is scaled out."""
+    usable = one + other < 2.4 * metered.bright_counts
+    if not min(one[usable].sum(), other[usable].sum()) > 0:
+        raise InputError("the light went out during the measurement: let it settle, and repeat")
+    ratio = one[usable].sum(dtype=np.float64) / other[usable].sum(dtype=np.float64)
+    one, other = np.where(usable, one, 0), np.where(usable, other, 0)
+    signal = (one + ratio**2 * other) / (1 + ratio**2)
+    scale = np.maximum(signal, 0) + 0.2 * abs(signal.mean())
+    variance = _variance(one - ratio * other, scale) / (1 + ratio**2)
+    return float((variance - floor_variance * usable.mean()) / signal.mean())
+
+
+def _variance(difference: Image, scale: Image) -> float:
+    """Between neighbours, so that smooth changes cancel. Outliers are judged against `scale`."""
+    squares = np.diff(difference, axis=-1) ** 2 / 2
+    relative = squares / np.maximum(scale[..., 1:] + scale[..., :-1], 1e-9)
+    kept = relative <= OUTLIER_VARIANCES * relative.mean()
+    return float(squares[kept].mean(dtype=np.float64))
+
+
+def _agreed(counts_per_e: Image, signals: Image, floor_variance: float) -> float:
+    """The mean over the levels at which shot noise stands clear of the read noise."""
+    clear = counts_per_e[counts_per_e * signals > max(floor_variance, 0.3)]
+    if len(clear) < 2:
+        raise InputError(
+            "shot noise shows at too few exposures to give the gain: set the light so that the "
+            "camera half fills in a tenth of a second or so"
+        )
+    if clear.std() > WORST_DISAGREEMENT * clear.mean():
+        raise InputError(
+            "the noise does not grow in proportion to the light, as shot noise would: steady the "
+            "scene, and turn off the camera's gamma, denoising and automatic gain"
+        )
+    return float(clear.mean())
+
+
+def _clipping_level(
+    instrument: Instrument, bright: Shot, metered: Metered, noise: float
+) -> MsgGenerator[float | None]:
+    """The lowest reading among the pixels that more light no longer raises."""
+    config = instrument.camera.config
+    longest_s, full_scale = config.exposure_limits_s[1], 2**config.bit_depth - 1
+    least = float(np.median(metered.floor)) + 0.9 * metered.bright_counts
+    reach = min(full_scale / metered.bright_counts, 64)
+    exposure_s = min(2 * reach * metered.exposure_s, longest_s)
+    lower = yield from take(instrument, replace(bright, exposure_s=exposure_s / 1.5))
+    upper = yield from take(instrument, replace(bright, exposure_s=exposure_s))
+    clipped = (lower > least) & (np.abs(upper - lower) < 0.02 * (upper - metered.floor) + 5 * noise)
+    if clipped.mean() < 0.02 or np.median(upper) < np.median(lower):
+        return None
+    level = float(np.quantile(upper[clipped], 0.01))
+    if level == upper.max():
+        return level
+    return float(int(level - 2 * noise))

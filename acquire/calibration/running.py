@@ -1,0 +1,72 @@
+"""A calibration as a Bluesky plan: one run, whose answer is stored once the rig is safe."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+import bluesky.plan_stubs as bps
+import bluesky.preprocessors as bpp
+from bluesky.utils import MsgGenerator
+from ophyd import Signal
+
+from acquire.calibration.applying import conditions
+from acquire.calibration.record import Found, Record
+from acquire.calibration.register import calibration_named
+from acquire.engine import Control, Subscriber, execute
+from acquire.instrument import Instrument
+from acquire.stubs import leaving_safe
+
+
+def calibration_plan(what: str, instrument: Instrument, **options: Any) -> MsgGenerator[Record]:
+    """Frames go to the stream `primary`, and the answer to `result`.
+
+    Raises:
+        ValueError: the rig cannot do it, or the frames give no answer. Nothing is then stored.
+    """
+    calibration, rig = calibration_named(what), instrument.rig
+    checked = calibration.checked(options)
+    rig.store.check_writable()
+    instrument.heed_calibration()
+    started = {role: axis.position for role, axis in instrument.axes.items()}
+    ends: dict[str, float] = {}
+    answers: list[Found] = []
+
+    def watch(message: Any) -> Any:
+        if message.command == "set" and getattr(message.obj, "name", None) in started:
+            ends.setdefault(message.obj.name, started[message.obj.name])
+        return message
+
+    def measure() -> MsgGenerator[None]:
+        found = yield from bpp.msg_mutator(calibration.measure(instrument, checked), watch)
+        signals = [Signal(name=name, value=value) for name, value in found.values.items()]
+        yield from bps.trigger_and_read(signals, name="result")
+        if "in_focus_um" in found.values:
+            ends["focus"] = found.values["in_focus_um"]
+        answers.append(found)
+
+    metadata = {
+        "plan_name": f"calibrate_{calibration.key}",
+        "detectors": [instrument.camera.name],
+        "calibration": what,
+        "options": checked.model_dump(include=set(calibration.options)),
+        "rig": rig.model_dump(mode="json"),
+    }
+    run = bpp.stage_wrapper(bpp.run_wrapper(measure(), md=metadata), [instrument.camera])
+    uid = yield from leaving_safe(instrument, run, lambda: ends)
+    made = datetime.now().astimezone().isoformat(timespec="seconds")
+    record = Record(what, made, str(uid), conditions(rig), answers[0])
+    rig.store.write(record)
+    instrument.heed_calibration()
+    return record
+
+
+def calibrate(
+    what: str,
+    instrument: Instrument,
+    *,
+    subscribers: Iterable[Subscriber] = (),
+    control: Control | None = None,
+    **options: Any,
+) -> Record:
+    """Run a calibration, for those with no RunEngine of their own."""
+    return execute(calibration_plan(what, instrument, **options), subscribers, control)

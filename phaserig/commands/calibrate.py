@@ -1,0 +1,100 @@
+"""`phaserig calibrate`."""
+
+import sys
+from contextlib import redirect_stdout
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+import acquire
+from acquire.calibration.register import CALIBRATIONS, Calibration, Options, calibration_named
+from acquire.calibration.wording import calibration_facts, calibration_lines
+from phaserig import options
+from phaserig.connecting import connect_for_command
+from phaserig.report import progress_bar, report
+from reconstruct.errors import InputError, flag
+
+
+def _rig_options() -> list[click.Option]:
+    text = "The rig. Its calibrations are kept in a folder beside it."
+    rig = click.Option(
+        ["--rig", "file"], type=options.PATH, metavar="FILE", required=True, help=text
+    )
+    return [rig, *options.report_options()]
+
+
+def _option(name: str) -> click.Option:
+    about = Options.model_fields[name]
+    if about.annotation is bool:
+        return click.Option([flag(name)], is_flag=True, default=None, help=about.description)
+    default = "" if about.default is None else f" [default: {about.default}]"
+    return click.Option([flag(name)], metavar="NUMBER", help=f"{about.description}{default}")
+
+
+def _measure(calibration: Calibration, file: Path, as_json: bool, **flags: Any) -> None:
+    stated = {name: value for name, value in flags.items() if value is not None}
+    calibration.checked(stated)
+    instrument = connect_for_command(acquire.load_rig(file))
+    with progress_bar("Calibrating", unit="frame") as bar, redirect_stdout(sys.stderr):
+
+        def count(name: str, document: dict[str, Any]) -> None:
+            bar.update(name == "event")
+
+        record = acquire.calibrate(calibration.name, instrument, subscribers=[count], **stated)
+    folder = instrument.rig.store.folder
+    facts = {key: value for key, value in record.describe().items() if key != "rig"}
+    lines = [record.found.summary, f"Kept in {folder}, for later runs on this rig."]
+    report(as_json, facts | {"folder": str(folder)}, lines)
+
+
+def _list(file: Path, as_json: bool) -> None:
+    from acquire.calibration.applying import survey
+
+    rig = acquire.load_rig(file)
+    if rig.camera.driver == "micromanager":
+        rig = connect_for_command(rig).rig  # Only the camera knows its sensor.
+    entries = survey(rig)
+    facts = {"folder": str(rig.store.folder), "calibration": calibration_facts(entries)}
+    report(as_json, facts, calibration_lines(entries) or [f"{file} has no calibrations."])
+
+
+def _forget(what: tuple[str, ...], file: Path, as_json: bool) -> None:
+    store = acquire.load_rig(file).store
+    names = list(CALIBRATIONS) if "all" in what else [calibration_named(one).name for one in what]
+    if "all" not in what and (absent := [name for name in names if not store.has(name)]):
+        raise InputError(f"{file} has no {absent[0]} calibration: see 'phaserig calibrate list'")
+    forgotten = [name for name in names if store.forget(name)]
+    report(as_json, {"forgotten": forgotten}, [f"Forgot {', '.join(forgotten) or 'nothing'}."])
+
+
+calibrate = click.Group(
+    "calibrate",
+    [
+        *(
+            click.Command(
+                one.name,
+                short_help=one.summary,
+                help=f"{one.summary} {one.needs}",
+                callback=partial(_measure, one),
+                params=[*map(_option, one.options), *_rig_options()],
+            )
+            for one in CALIBRATIONS.values()
+        ),
+        click.Command(
+            "list",
+            help="Show the rig's calibrations, and whether each still holds.",
+            callback=_list,
+            params=[*_rig_options()],
+        ),
+        click.Command(
+            "forget",
+            help="Delete the named calibrations, or all.",
+            callback=_forget,
+            params=[click.Argument(["what"], nargs=-1, required=True), *_rig_options()],
+        ),
+    ],
+    help="Measure a rig, and keep the results beside its file for later runs.",
+    subcommand_metavar="WHAT --rig FILE [OPTIONS]",
+)
