@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import product
+from math import ceil
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ def scattered(
     reach_um = size_um + spacing_um
     rows, columns = (
         range(
-            int((axis.min() - reach_um) // spacing_um), int((axis.max() + reach_um) // spacing_um)
+            int((axis.min() - reach_um) // spacing_um), ceil((axis.max() + reach_um) / spacing_um)
         )
         for axis in (grid.y_um, grid.x_um)
     )
