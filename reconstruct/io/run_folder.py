@@ -136,12 +136,7 @@ class Run:
             result = solve(self.technique, self.measurement(), self.settings(), **overrides)
         except InputError as error:
             raise InputError(" ".join([*gaps, str(error)])) from error
-        refused = [
-            f"The {one['name']} calibration was not used: {one['refused']}. Repeat it or forget it."
-            for one in self.calibrations
-            if one["refused"]
-        ]
-        return replace(result, warnings=(*gaps, *refused, *result.warnings))
+        return replace(result, warnings=(*gaps, *result.warnings))
 
     def truth(self) -> NDArray[np.float32] | None:
         """The simulated specimen, or None for a real one."""
@@ -149,7 +144,7 @@ class Run:
         return np.asarray(open_image(folder)[...]) if folder.is_dir() else None
 
     def gaps(self) -> list[str]:
-        """Warnings about the chosen point's missing or interrupted frames."""
+        """Warnings about the chosen point's missing or interrupted frames, and unused calibrations."""
         indices, each, gaps = self.frame_indices, self.header["frames_per_point"], []
         if 0 < len(indices) < each:
             whole = "The run" if self.shape == (1, 1) else "This point"
@@ -158,7 +153,12 @@ class Run:
             gaps.append(
                 "These frames span an interruption, in which the specimen may have changed."
             )
-        return gaps
+        refused = [
+            f"The {one['name']} calibration was not used: {one['refused']}. Repeat it or forget it."
+            for one in self.calibrations
+            if one["refused"]
+        ]
+        return gaps + refused
 
     @property
     def _reference_count(self) -> int:
