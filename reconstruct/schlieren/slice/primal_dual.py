@@ -17,7 +17,7 @@ STEPS_RATE = 7.0
 DATA_RATE_PX = 5.0
 BOUNDS_RATE = 0.35
 """The dual steps, which set the speed alone. That of the data is divided by the width."""
-FINE_ERROR, MOST_HASTE = 0.06, 8
+FINE_ERROR, MOST_HASTE = 0.06, 20
 """Below this error of a pixel little is left to move, and the dual steps grow up to so much."""
 RIM_HASTE = 2.5
 """They grow too once the rims are distrusted, for then the prior has more to decide."""

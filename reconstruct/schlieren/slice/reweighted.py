@@ -66,7 +66,8 @@ def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> 
         done += count
         change = float(np.linalg.norm(solver.image - before) / (np.linalg.norm(before) + 1e-6))
         tolerance = max(SETTLED * error, SETTLED_AT_RIMS * terms.rim_error) / problem.rms
-        settled = not improving and change < max(tolerance, LEAST_CHANGE)
+        least = min(LEAST_CHANGE, 0.1 * error / problem.rms + 1e-4)  # Exact data earn more work.
+        settled = not improving and change < max(tolerance, least)
         converged = done > RIMS_FROM + 2 * ROUND and bool(settled or change < 1e-5)
         progress(done, most, error / problem.rms)
 
