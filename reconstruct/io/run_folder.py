@@ -144,7 +144,7 @@ class Run:
         return np.asarray(open_image(folder)[...]) if folder.is_dir() else None
 
     def gaps(self) -> list[str]:
-        """Warnings about the chosen point's missing or interrupted frames, and unused calibrations."""
+        """Warnings of the chosen point's missing or interrupted frames, and unused calibrations."""
         indices, each, gaps = self.frame_indices, self.header["frames_per_point"], []
         if 0 < len(indices) < each:
             whole = "The run" if self.shape == (1, 1) else "This point"
