@@ -11,8 +11,8 @@ from gui.workspace import Workspace
 from reconstruct.errors import InputError
 
 FORMS = {
-    "map": {".tif": "TIFF", ".npy": "NumPy array", ".zarr": "OME-Zarr"},
-    "figure": {".png": "PNG picture"},
+    "map": {".tif": "TIFF", ".ome.tif": "OME-TIFF", ".npy": "NumPy array", ".zarr": "OME-Zarr"},
+    "figure": {".png": "PNG picture", ".svg": "SVG drawing", ".pdf": "PDF"},
     "profile": {".csv": "CSV table"},
 }
 

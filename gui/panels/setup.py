@@ -177,9 +177,9 @@ class SetupPanel(QWidget):
         self.rig.setCurrentIndex(bool(self._rig_file))
         explain(self.rig, str(self._rig_file or "Each technique has a simulated rig of its own."))
 
-    def _show_rig(self, draft: Draft, rig: "Rig") -> None:
+    def _show_rig(self, draft: Draft, rig: "Rig", hints: Mapping[str, Any]) -> None:
         if (draft.technique, draft.rig_file) == (self._shown, self._rig_file):
-            self.form.hint(rig.known_settings(draft.technique))
+            self.form.hint(hints)
             self.real_time.setVisible(rig.simulated)
             if draft.rig_file:
                 self._workspace.preferences.remember("rigs", draft.rig_file)

@@ -13,7 +13,7 @@ from gui.work.archive import Archive
 from gui.work.by_hand import ByHand
 from gui.work.draft import Draft
 from gui.work.session import Session
-from gui.work.solution import Solution
+from gui.work.solution import Solved
 from reconstruct.techniques import TECHNIQUES
 
 if TYPE_CHECKING:
@@ -28,8 +28,8 @@ class Acquisition(QObject):
     """Its work imports Bluesky and the drivers on the rig's lane, so the window opens first."""
 
     planning = Signal()
-    rig_read = Signal(object, object)
-    """A draft, and its rig as the file describes it."""
+    rig_read = Signal(object, object, object)
+    """A draft, its rig as the file describes it, and the settings that the rig supplies."""
     planned = Signal(object)
     plan_failed = Signal(object)
 
@@ -66,7 +66,7 @@ class Acquisition(QObject):
     def acquire(self) -> None:
         draft, runs, activity = self.draft, self.runs_folder, Activity(Kind.ACQUIRE, "Preparing")
 
-        def work(keep: "Keep") -> Solution:
+        def work(keep: "Keep") -> Solved:
             from gui.work import taking
 
             return taking.acquire(self._begin(draft), runs, activity, keep)
@@ -76,7 +76,7 @@ class Acquisition(QObject):
     def continue_run(self, folder: Path) -> None:
         draft, activity = self.draft, Activity(Kind.ACQUIRE, "Preparing")
 
-        def work(keep: "Keep") -> Solution:
+        def work(keep: "Keep") -> Solved:
             from gui.work import taking
 
             rig = self._rig(draft) if draft.rig_file else None
@@ -120,10 +120,10 @@ class Acquisition(QObject):
         return Connection(self._ask, self._by_hand.attach)
 
     def _rig(self, draft: Draft) -> "Rig":
-        from gui.work.connection import rig_of
+        from gui.work.connection import hints_of, rig_of
 
         rig = rig_of(draft)
-        self._session.relay.post(self.rig_read.emit, draft, rig)
+        self._session.relay.post(self.rig_read.emit, draft, rig, hints_of(rig, draft.technique))
         return rig
 
     def _plan(self, draft: Draft) -> "Plan":
@@ -145,7 +145,7 @@ class Acquisition(QObject):
         self._session.relay.post(self._archive.forget)
         return plan
 
-    def _record(self, activity: Activity, work: Callable[["Keep"], Solution]) -> None:
+    def _record(self, activity: Activity, work: Callable[["Keep"], Solved]) -> None:
         session, kept = self._session, []
 
         def keep(source: "Source") -> None:

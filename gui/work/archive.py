@@ -9,7 +9,7 @@ from PySide6.QtCore import QObject, Signal
 from gui.work.activity import Activity, Kind
 from gui.work.draft import Draft
 from gui.work.session import Session
-from gui.work.solution import Solution
+from gui.work.solution import Solution, Solved
 
 if TYPE_CHECKING:
     from gui.work.sources import Source
@@ -59,9 +59,11 @@ class Archive(QObject):
         self.source_changed.emit()
         self.point_changed.emit()
 
-    def accept_first(self, solution: Solution) -> None:
+    def accept_first(self, solved: Solved) -> None:
         """The result with which a run has just ended."""
         assert self.source
+        self.point, solution = solved
+        self.source = self.source.at(*self.point)
         self._accept(solution)
         self.show_frame(self.source.frame_count - 1)
         self._session.said.emit(f"Saved in {self.source.paths[0]}")

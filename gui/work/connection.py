@@ -57,7 +57,7 @@ class Connection:
         )
 
     def plan(self, rig: Rig, draft: Draft) -> Plan:
-        """A design is made again only if the settings have changed or something has moved."""
+        """A design is made again only after a change of settings or calibration, or a move."""
         try:
             recipe = draft.recipe(rig.known_settings(draft.technique))
             series, (adapted, settings) = recipe.series(), rig.under(recipe)
@@ -65,7 +65,8 @@ class Connection:
             self.instrument_for(rig)  # The devices serve even while a setting is wrong.
             raise
         instrument = self.use(adapted)
-        key = (recipe, id(instrument), [axis.position for axis in instrument.axes.values()])
+        positions = [axis.position for axis in instrument.axes.values()]
+        key = (recipe, id(instrument), positions, _calibration(instrument.rig, draft.technique))
         if self._planned is None or self._planned[0] != key:
             schedule = make_schedule(draft.technique, instrument, series=series, **settings)
             figures = schedule.frame_count, schedule.duration_s, schedule.disk_bytes
@@ -98,6 +99,14 @@ def rig_of(draft: Draft) -> Rig:
     return rig.with_simulation(real_time=True) if draft.real_time and rig.simulated else rig
 
 
+def hints_of(rig: Rig, technique: str) -> dict[str, Any]:
+    """What the rig supplies, as it would be typed: optics are those of the unbinned sensor."""
+    known, binned = rig.known_settings(technique), rig.file_settings(technique)
+    return known | {
+        key: value for key, value in rig.optics.items() if known.get(key) == binned.get(key)
+    }
+
+
 def likeliest_technique(rig: Rig) -> str:
     """The one whose simulated rig has the most similar devices and optics."""
 
@@ -113,4 +122,10 @@ def likeliest_technique(rig: Rig) -> str:
 
 
 def _hardware(rig: Rig) -> dict[str, Any]:
-    return rig.model_dump(exclude={"optics", "simulation"})
+    return rig.model_dump(exclude={"optics", "simulation"}) | {"store": rig.store.folder}
+
+
+def _calibration(rig: Rig, technique: str) -> object:
+    """Something that differs once the rig has been calibrated again."""
+    files = rig.store.folder.glob("*.json") if rig.store.folder else ()
+    return rig.known_settings(technique), {file: file.stat().st_mtime_ns for file in files}

@@ -99,7 +99,7 @@ def export(shown: Shown, path: Path) -> None:
     """In the unit on show. A figure is of the slice on show, and a map of the whole volume."""
     from reconstruct.io.export import save_result
 
-    is_figure = path.suffix.lower() == ".png"
+    is_figure = path.suffix.lower() in (".png", ".svg", ".pdf")
     result = quantities.one_slice(shown.result, shown.slice_index) if is_figure else shown.result
     result = replace(quantities.converted(result, shown.scale), quantity=shown.quantity)
     save_result(result, path, overwrite=True)

@@ -41,6 +41,10 @@ class Solution:
     error: float | None = None
 
 
+Solved = tuple[tuple[int, int], Solution]
+"""A point's time and position, and its solution."""
+
+
 def sample(values: NDArray[Any]) -> NDArray[Any]:
     """A view of at most about SAMPLES evenly spread values. Odd strides miss a colour mosaic."""
     stride = math.ceil((values.size / SAMPLES) ** (1 / values.ndim)) | 1

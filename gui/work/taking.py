@@ -21,7 +21,7 @@ from acquire.series import Series
 from gui.wording import readable
 from gui.work.activity import Activity, Frame, Pace
 from gui.work.connection import Connection, Plan
-from gui.work.solution import Solution, solution_of
+from gui.work.solution import Solved, solution_of
 from gui.work.sources import Source
 from reconstruct.errors import InputError
 from reconstruct.io.destination import unused
@@ -33,7 +33,7 @@ Keep = Callable[[Source], object]
 """Told of a run once it has stopped growing, however it ended."""
 
 
-def acquire(plan: Plan, runs: Path, activity: Activity, keep: Keep) -> Solution:
+def acquire(plan: Plan, runs: Path, activity: Activity, keep: Keep) -> Solved:
     """Record into a new folder under `runs`, and reconstruct as `phaserig run` does."""
     schedule, references = plan.schedule, plan.recipe.references()
     folder = unused(runs / f"{schedule.technique}-{datetime.now():%Y%m%d-%H%M%S}")
@@ -43,7 +43,7 @@ def acquire(plan: Plan, runs: Path, activity: Activity, keep: Keep) -> Solution:
 
 def continue_run(
     folder: Path, rig: Rig | None, connection: Connection, activity: Activity, keep: Keep
-) -> Solution:
+) -> Solved:
     """On `rig`, or without one on the simulated rig that the run holds."""
     run = open_run(folder)
     rig = rig or continuing.stored_simulated_rig(run)
@@ -92,7 +92,7 @@ def _record(
     references: Mapping[str, Any],
     activity: Activity,
     keep: Keep,
-) -> Solution:
+) -> Solved:
     series = schedule.series
     per_round = len(series.stops) * len(schedule.specimen_shots)
     interval_s = series.interval_s
@@ -108,7 +108,8 @@ def _record(
     keep(Source((folder,), recorded))
     activity.begin_solving("Refining")
     outcome = running.add_result(schedule, recorded, activity.progress)
-    return solution_of(outcome.result, final=True, truth=recorded.truth(), error=outcome.error)
+    solution = solution_of(outcome.result, final=True, truth=recorded.truth(), error=outcome.error)
+    return outcome.batch.first_point if outcome.batch else (0, 0), solution
 
 
 @contextmanager

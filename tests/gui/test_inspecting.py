@@ -134,7 +134,7 @@ def test_an_earlier_run_and_dropped_files_are_solved_with_other_settings(
 ):
     said = cli("run defocus --z-um -6,0,6 --out old --json --rig", rig_file()).json
     cli("reconstruct defocus old --solver tie --out tie.tif")
-    operator = dashboard(rig_file(), tmp_path / "old")
+    operator = dashboard(rig_file(), tmp_path / "old", z_um="6")
     window = operator.window
     assert operator.session.solution.error == pytest.approx(said["error"], rel=1e-4)
     operator.type(window.data.form, solver="tie")
@@ -174,7 +174,7 @@ def test_layout_recent_files_and_the_runs_folder_are_remembered(operator, dashbo
     assert folder.parent == tmp_path / "a & b, é"
     window.close()
     window.workspace.join()
-    again = dashboard(rig).window
+    again = dashboard(rig, z_um="6").window
     assert again.viewer.splitter.sizes() == pytest.approx(sizes, abs=6)
     assert again.workspace.acquisition.runs_folder == folder.parent
     again.menus.recent.aboutToShow.emit()

@@ -44,7 +44,7 @@ def test_acquire_shows_the_numbers_of_the_command_line(technique, dashboard, rig
         window.grab()
 
 
-def test_with_no_arguments_one_click_shows_phase_and_runs_never_overwrite(dashboard, tmp_path):
+def test_with_no_arguments_one_click_shows_phase(dashboard):
     operator = dashboard()
     window = operator.window
     assert window.plan.curves.isVisible()
@@ -52,9 +52,6 @@ def test_with_no_arguments_one_click_shows_phase_and_runs_never_overwrite(dashbo
     operator.acquire()
     assert window.viewer.result.shown.label == "Phase (rad)"
     assert operator.session.solution.error < 0.3
-    operator.set_up(z_um="5")
-    operator.acquire()
-    assert len(list((tmp_path / "runs").iterdir())) == 2
     window.setup.technique.choose("fringe")
     operator.settle()
     assert window.run_bar.rig_name.text() == "Simulated interferometer"
@@ -85,8 +82,8 @@ def test_pause_holds_in_the_dark_and_stop_keeps_the_frames(operator, qtbot):
 
 
 def test_stop_works_during_a_stuck_move(dashboard, rig_file):
-    operator = dashboard(rig_file(focus={"timeout_s": 1e4}, simulation={"real_time": True}))
-    operator.set_up(z_um="-6, 0, 6")
+    rig = rig_file(focus={"timeout_s": 1e4}, simulation={"real_time": True})
+    operator = dashboard(rig, z_um="-6, 0, 6")
     operator.break_rig(stuck="focus")
     operator.click(operator.window.run_bar.acquire)
     operator.until(lambda: operator.instrument.axes["focus"].moving)
@@ -96,11 +93,13 @@ def test_stop_works_during_a_stuck_move(dashboard, rig_file):
     assert operator.error == ""
 
 
-def test_fifty_starts_and_stops_leak_no_thread(operator):
+def test_fifty_starts_and_stops_leak_no_thread(dashboard, rig_file):
+    operator = dashboard(rig_file(simulation={"real_time": True}), z_um="6")
     bar = operator.window.run_bar
     buttons = [bar.acquire, *bar.live.values()]
     operator.acquire()
-    operator.type(operator.window.series, repeat="2000")
+    operator.type(operator.window.series, repeat="2", interval_s="1000")
+    operator.window.hide()  # Painting is not what is tested.
 
     def ours():  # Zarr's and asyncio's pools grow up to a fixed size.
         return [one for one in threading.enumerate() if not one.name.startswith(("asy", "zarr"))]
@@ -109,10 +108,10 @@ def test_fifty_starts_and_stops_leak_no_thread(operator):
     operator.session.frame_ready.connect(frames.append)
     for cycle in range(50):
         frames.clear()
-        operator.click(buttons[cycle % 3])
+        buttons[cycle % 3].click()
         if cycle % 5:
             operator.until(lambda: frames)
-        operator.click(bar.stop)
+        bar.stop.click()
         operator.settle()
         assert operator.error == ""
     operator.until(lambda: len(ours()) <= before)
@@ -172,6 +171,7 @@ def test_a_solver_can_fail_or_be_cancelled_and_the_next_run_works(operator, monk
     operator.acquire()
     assert operator.error == ""
     assert operator.session.solution.final
+    assert len(list(operator.archive.source.paths[0].parent.iterdir())) == 3  # None overwritten.
 
 
 def test_a_stalled_preview_does_not_hold_up_the_frames(operator, monkeypatch):
@@ -202,12 +202,11 @@ def test_live_phase_saves_nothing_and_follows_the_focus_knob(operator, tmp_path)
 
 
 def test_a_manual_axis_asks_in_a_dialog_that_stop_withdraws(dashboard, rig_file):
-    operator = dashboard(rig_file(focus={"driver": "manual"}))
+    operator = dashboard(rig_file(focus={"driver": "manual"}), z_um="-6, 6")
     assert "REAL DEVICES" in operator.window.run_bar.badge.text()
-    operator.set_up(z_um="-6, 6")
     operator.click(operator.window.run_bar.acquire)
     operator.answer("Done")
-    operator.until(lambda: operator.dialogs and "to 6 um" in operator.dialogs[0].text())
+    operator.until(lambda: operator.dialogs and "+12 um" in operator.dialogs[0].text())
     operator.click(operator.window.run_bar.stop)
     operator.settle()
     operator.until(lambda: not operator.dialogs)

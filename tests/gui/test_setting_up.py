@@ -28,7 +28,7 @@ def test_a_wrong_setting_is_marked_in_place_and_takes_no_frame(operator, tmp_pat
 
 
 def test_a_recipe_survives_loading_and_saving(dashboard, rig_file, tmp_path):
-    operator, given = dashboard(rig_file()), tmp_path / "given.toml"
+    operator, given = dashboard(rig_file(), z_um="6"), tmp_path / "given.toml"
     given.write_text(
         'technique = "fringe"\nsteps_deg = [0, 90.5, 180]\ninvert = true\nwavelength_nm = 500\n'
         'solver = "least-squares"\nrepeat = 3\ninterval_s = 2.5\n'
