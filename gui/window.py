@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QMainWindow, QSplitter, QTabWidget
 from gui.exports import Exports
 from gui.menus import Menus
 from gui.notices import Notices
+from gui.panels.calibration import CalibrationPanel
 from gui.panels.data import DataPanel
 from gui.panels.devices import DevicesPanel
 from gui.panels.histogram import HistogramPanel
@@ -41,6 +42,7 @@ class Dashboard(QMainWindow):
         self.series = SeriesPanel(workspace)
         self.setup = SetupPanel(workspace, self.series)
         self.devices, self.data = DevicesPanel(workspace), DataPanel(workspace)
+        self.calibration = CalibrationPanel(workspace)
         self.viewer, self.notices = Viewer(workspace), Notices(workspace)
         self.plan, self.summary = PlanPanel(workspace), PlanSummary(workspace)
         self.measure = MeasurePanel(workspace, self.viewer.result)
@@ -99,6 +101,7 @@ class Dashboard(QMainWindow):
         self.side.addTab(self.setup, "Set up")
         self.side.addTab(self.series, "Series")
         self.side.addTab(self.devices, "Devices")
+        self.side.addTab(self.calibration, "Calibrate")
         self.side.addTab(self.data, "Data")
         self.below.addTab(self.plan, "Plan")
         self.below.addTab(self.measure, "Measure")

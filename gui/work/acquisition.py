@@ -1,9 +1,9 @@
 """The rig's side of the dashboard: planning, acquiring and the live views."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QObject, Signal
 
@@ -17,6 +17,7 @@ from gui.work.solution import Solved
 from reconstruct.techniques import TECHNIQUES
 
 if TYPE_CHECKING:
+    from acquire.calibration.record import Record
     from acquire.rig import Rig
     from devices.manual import Ask
     from gui.work.connection import Connection, Plan
@@ -108,6 +109,27 @@ class Acquisition(QObject):
             taking.live_camera(instrument, activity)
 
         self._session.start(activity, self._session.rig_lane, work)
+
+    def calibrate(self, what: str, options: Mapping[str, Any]) -> None:
+        """It holds the rig as a run does. The plan is then made again, with its result."""
+        draft, activity = self.draft, Activity(Kind.ACQUIRE, f"Calibrating {what}")
+
+        def work() -> "Record":
+            from gui.work import calibrating
+
+            instrument = self._connection.instrument_for(self._rig(draft))
+            return calibrating.measure(what, instrument, options, activity)
+
+        def done(record: "Record") -> None:
+            self._session.said.emit(record.found.summary)
+            self.prepare()
+
+        self._session.start(activity, self._session.rig_lane, work, done)
+
+    def forget_calibration(self, what: str) -> None:
+        if instrument := self._by_hand.instrument:
+            work = partial(instrument.rig.store.forget, what)
+            self._session.file_lane.submit(work, lambda _: self.prepare())
 
     def release(self) -> None:
         """Let go of the hardware, once whatever is using it has ended."""
