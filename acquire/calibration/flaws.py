@@ -61,8 +61,8 @@ def dead_pixels(light: Image) -> Mask:
     joined = dead & (ndimage.uniform_filter(dead.astype(np.float32), 3, axes=(-2, -1)) > 0.3)
     if joined.mean() > 0.01:
         ring = np.ones((3, 3), bool) ^ np.pad([[True]], 1)
-        dimmest = ndimage.minimum_filter(light, footprint=ring, axes=(-2, -1), mode="mirror")
-        dead = (light < WORST_RESPONSE * dimmest) & (dimmest - light > 0.05 * level)
+        dim = ndimage.rank_filter(light, 1, footprint=ring, axes=(-2, -1), mode="mirror")
+        dead = (light < WORST_RESPONSE * dim) & (dim - light > 0.05 * level)
     return _checked(dead, "dead", "empty the field, and brighten the light")
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from bluesky.utils import MsgGenerator
+from scipy import ndimage
 
 from acquire.calibration.metering import Metered, meter
 from acquire.calibration.record import Found
@@ -26,7 +27,8 @@ def measure(instrument: Instrument, options: Options) -> MsgGenerator[Found]:
     config, shuttered = instrument.camera.config, instrument.light.has_shutter
     shortest_s = config.exposure_limits_s[0]
     bright = bright_shot(instrument, empty=True)
-    metered = yield from meter(instrument, [bright])
+    # The rig's clipping level rests on the very gain that is in doubt.
+    metered = yield from meter(instrument, [bright], ceiling=2**config.bit_depth - 1)
     pairs = min(-(-SAMPLES_PER_LEVEL // metered.floor.size), MOST_PAIRS)
 
     floor_shot = replace(bright, exposure_s=shortest_s, role="dark" if shuttered else bright.role)
@@ -84,7 +86,10 @@ def measure(instrument: Instrument, options: Options) -> MsgGenerator[Found]:
 
 def _slope(one: Image, other: Image, floor_variance: float, metered: Metered) -> float:
     """Variance per count. The difference cancels the fixed pattern, once flicker is scaled out."""
-    usable = one + other < 2.4 * metered.bright_counts
+    total = one + other
+    # A hot pixel's own current does not flicker, so the scaling would leave it behind.
+    lone = np.abs(total - ndimage.median_filter(total, 3, axes=(-2, -1)))
+    usable = (total < 2.4 * metered.bright_counts) & (lone <= 0.1 * total + 5 * np.median(lone))
     if not min(one[usable].sum(), other[usable].sum()) > 0:
         raise InputError("the light went out during the measurement: let it settle, and repeat")
     ratio = one[usable].sum(dtype=np.float64) / other[usable].sum(dtype=np.float64)

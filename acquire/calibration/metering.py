@@ -36,7 +36,7 @@ class Metered:
 
 
 def meter(
-    instrument: Instrument, shots: Sequence[Shot], fill: float = 0.5
+    instrument: Instrument, shots: Sequence[Shot], fill: float = 0.5, ceiling: float | None = None
 ) -> MsgGenerator[Metered]:
     """The exposure at which the brightest of `shots` takes about `fill` of the camera's range.
 
@@ -47,7 +47,7 @@ def meter(
     role = "dark" if shuttered else shots[0].role
     floor = yield from take(instrument, replace(shots[0], exposure_s=shortest_s, role=role))
     floor_s = 0.0 if shuttered else shortest_s
-    ceiling = believed(instrument)["saturation_counts"]
+    ceiling = ceiling or believed(instrument)["saturation_counts"]
     if _bright(floor) > 0.9 * ceiling:
         raise InputError(TOO_BRIGHT)
     range_counts = ceiling - float(np.median(floor))

@@ -14,7 +14,8 @@ from acquire.calibration.record import Found, Record
 from acquire.calibration.register import calibration_named
 from acquire.engine import Control, Subscriber, execute
 from acquire.instrument import Instrument
-from acquire.stubs import leaving_safe
+from acquire.stubs import leaving_safe, set_together
+from reconstruct.errors import InputError
 
 
 def calibration_plan(what: str, instrument: Instrument, **options: Any) -> MsgGenerator[Record]:
@@ -37,7 +38,13 @@ def calibration_plan(what: str, instrument: Instrument, **options: Any) -> MsgGe
         return message
 
     def measure() -> MsgGenerator[None]:
-        found = yield from bpp.msg_mutator(calibration.measure(instrument, checked), watch)
+        try:
+            found = yield from bpp.msg_mutator(calibration.measure(instrument, checked), watch)
+        except InputError:  # No device failed, so the specimen can safely go back.
+            holder = instrument.holder
+            if holder and not holder.loaded.get():
+                yield from set_together({instrument.light.on: False, holder.loaded: True})
+            raise
         signals = [Signal(name=name, value=value) for name, value in found.values.items()]
         yield from bps.trigger_and_read(signals, name="result")
         if "in_focus_um" in found.values:
