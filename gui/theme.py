@@ -20,7 +20,7 @@ QMenu::item:disabled {{ color: {FAINT}; }}
 QSplitter::handle {{ background: {GROUND}; }}
 QScrollArea, QTabWidget::pane {{ border: none; }}
 QTabBar {{ qproperty-drawBase: 0; }}
-QTabBar::tab {{ padding: 7px 14px; color: {MUTED}; border-bottom: 2px solid transparent; }}
+QTabBar::tab {{ padding: 7px 10px; color: {MUTED}; border-bottom: 2px solid transparent; }}
 QTabBar::tab:hover {{ color: {TEXT}; }}
 QTabBar::tab:selected {{ color: {TEXT}; border-bottom-color: {ACCENT}; }}
 QLineEdit {{ background: {FIELD}; border: 1px solid {LINE}; border-radius: 4px; padding: 3px 5px;

@@ -110,8 +110,8 @@ class MeasurePanel(QWidget):
 
     def _measure(self) -> None:
         shown, shape = self._result.shown, self.shape.currentText()
-        self._empty.setVisible(shown is None)
-        self._tools.setVisible(shown is not None)
+        if shown is None:
+            self._reveal(False)
         self._show_tools()
         if shown is None or not self.isVisible():
             self.measured = None
@@ -123,7 +123,12 @@ class MeasurePanel(QWidget):
         work = partial(measure, shown, self.line_px(), region)
         self._workspace.session.quick_lane.submit(work, self._state, key="measure")
 
+    def _reveal(self, measured: bool) -> None:
+        self._empty.setVisible(not measured)
+        self._tools.setVisible(measured)
+
     def _state(self, measured: Measured) -> None:
+        self._reveal(self._result.shown is not None)
         self.measured, found, scale = measured, measured.region, measured.shown.scale
         self.curve.setData(measured.profile.distance, measured.profile.values)
         name_axes(self.chart, *measured.profile.labels)

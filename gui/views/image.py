@@ -132,15 +132,16 @@ class ImageView(QStackedWidget):
         """How the value under the cursor is stated, and what a mark means."""
         self._reading = factor, unit, mark
 
+    def add_colour_bar(self) -> None:
+        self._bar = pg.ColorBarItem(interactive=False, width=12, colorMapMenu=False)
+        self._bar.axis.setWidth(52)
+        self._bar.getAxis("left").setWidth(20)
+        self._bar.getAxis("left").enableAutoSIPrefix(False)
+        self._bar.layout.setContentsMargins(0, 8, 0, 8)
+        self.canvas.ci.addItem(self._bar)
+
     def show_colours(self, colours: Any, levels: Levels, label: str) -> None:
         """The colour map, and a bar for it whose ends are `levels`."""
-        if self._bar is None:
-            self._bar = pg.ColorBarItem(interactive=False, width=12, colorMapMenu=False)
-            self._bar.axis.setWidth(52)
-            self._bar.getAxis("left").setWidth(20)
-            self._bar.getAxis("left").enableAutoSIPrefix(False)
-            self._bar.layout.setContentsMargins(0, 8, 0, 8)
-            self.canvas.ci.addItem(self._bar)
         if colours is not self._bar.colorMap():
             self._bar.setColorMap(colours)
             self.image.setLookupTable(colours.getLookupTable(nPts=256))

@@ -1,8 +1,5 @@
 """The result, layer by layer, in the unit that the operator chooses."""
 
-from functools import cache
-from typing import Any
-
 import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QColor
@@ -38,6 +35,11 @@ class ResultView(QWidget):
         self._levels: Levels | None = None
         self._slice_count = 0
         self.view = ImageView(HINTS["start"], QColor(70, 74, 84, 215))
+        # Made and painted once now, or the first result would hold up the window.
+        self._colours = {False: pg.colormap.get("viridis"), True: pg.colormap.get("CET-D1")}
+        self.view.add_colour_bar()
+        self.view.show_colours(self._colours[False], (0, 1), "Result")
+        self.view.canvas.grab()
         self.layer, self.unit, self.slices = Choice(letters=9), Choice(), Stepper("Slice")
         self.state, self.reading = OneLine(look="muted"), OneLine(look="muted")
         self.low, self.high = Number(hint="auto", width=66), Number(hint="auto", width=66)
@@ -109,7 +111,7 @@ class ResultView(QWidget):
         low, high = self._chosen(self._levels[0] * scale.factor, self._levels[1] * scale.factor)
         values, valid = self.shown.plane
         self.view.read_as(scale.factor, scale.unit, "masked")
-        self.view.show_colours(_colours(signed=layer.signed), (low, high), self.shown.label)
+        self.view.show_colours(self._colours[layer.signed], (low, high), self.shown.label)
         levels = low / scale.factor, high / scale.factor
         self.view.show_image(values, levels, ~valid, result.pixel_um, layer.origin_px)
 
@@ -130,8 +132,3 @@ class ResultView(QWidget):
         else:
             case = "start" if source is None else "run" if source.run else "files"
         self.view.hint.setText(HINTS[case])
-
-
-@cache
-def _colours(*, signed: bool) -> Any:
-    return pg.colormap.get("CET-D1" if signed else "viridis")
