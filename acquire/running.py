@@ -14,8 +14,8 @@ from acquire.preview import LivePreview
 from acquire.recorder import Recorder, check_space
 from acquire.schedule import Schedule
 from acquire.series import Series
-from reconstruct.batch import Job, Report, solve_all
-from reconstruct.batch.points import Points
+from reconstruct.batch import Report, solve_all
+from reconstruct.batch.in_run import points_of
 from reconstruct.errors import InputError
 from reconstruct.io import destination
 from reconstruct.io.export import save_result
@@ -105,7 +105,7 @@ def add_result(
 
     Keywords are those of `solve_all`.
     """
-    points = Points(Job(technique=recorded.technique, inputs=(recorded.folder,)), recorded)
+    points = points_of(recorded)
     spread = batch_options.get("workers") or batch_options.get("scheduler")
     batch, position = None, 0
     try:
@@ -114,6 +114,8 @@ def add_result(
             if batch.first is None:
                 raise InputError(batch.why_failed)
             result, position = batch.first, batch.first_point[1]
+            if batch.failed:
+                result = replace(result, warnings=(*result.warnings, f"{batch.why_failed}."))
         else:
             output = Output(recorded.folder / PHASE)
             output.save(result := recorded.solve(progress=progress, writer=output))

@@ -15,6 +15,7 @@ from acquire.recipe import Recipe
 from acquire.running import relative_error
 from gui.work.activity import Frame
 from gui.work.solution import Solution, solution_of
+from reconstruct.batch.in_run import stored_result
 from reconstruct.errors import InputError
 from reconstruct.io.frames import natural_key, read_frames
 from reconstruct.io.run_folder import ENTRIES, HEADER, Run, is_run, open_run
@@ -98,7 +99,8 @@ def result_at(source: Source, recipe: Recipe, progress: Progress) -> Result:
     """The result of the source's point, with the recipe's settings over any that it recorded."""
     keywords = {**recipe.settings, **recipe.references(), "progress": progress}
     if source.run:
-        return source.run.solve(**keywords)
+        as_recorded = not (recipe.settings or recipe.flat or recipe.dark)
+        return (as_recorded and stored_result(source.run)) or source.run.solve(**keywords)
     return solve(recipe.technique, source.stack, **keywords)
 
 

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from acquire.recipe import Recipe
 from phaserig import options
+from phaserig.batching import Spreading, batch_line, batch_options, report_batch, say
 from phaserig.file_options import Reading, reading_options
 from phaserig.report import report, result_line, solver_progress
-from reconstruct import InputError, Result, io, solve
-from reconstruct.io.destination import unused
+from reconstruct import InputError, batch, io, solve
+from reconstruct.errors import validated
 from reconstruct.io.naming import exists, split_name
-from reconstruct.io.recorded import Recorded
+
+if TYPE_CHECKING:
+    from reconstruct.batch.points import Points
 
 
 def _parameters() -> list[click.Parameter]:
@@ -26,6 +28,12 @@ def _parameters() -> list[click.Parameter]:
             "PATH",
         ),
         *reading_options(),
+        click.Option(
+            ["--interval-s"],
+            metavar="NUMBER",
+            help="The time between time points, where the input does not record it.",
+        ),
+        *batch_options(),
     ]
 
 
@@ -35,57 +43,62 @@ def _reconstruct(
     recipe: Path | None,
     out: Path | None,
     overwrite: bool,
+    interval_s: str | None,
     as_json: bool,
     **flags: Any,
 ) -> None:
-    from reconstruct.io.run_folder import is_run
+    from reconstruct.batch.points import Points
+    from reconstruct.batch.target import default_out, suits_a_batch
 
-    reading = Reading.taken_from(flags)
+    reading, spreading = Reading.taken_from(flags), Spreading.taken_from(flags)
     stated = options.stated_recipe(technique, recipe, flags)
+    job = {name: getattr(stated, name) for name in ("technique", "settings", "flat", "dark")}
+    job |= {name: getattr(reading, name) for name in ("layout", "focus", "time", "position")}
+    points = Points(validated(batch.Job, job | {"inputs": inputs, "interval_s": interval_s}))
     name = split_name(inputs[0])[0].absolute().name
-    out = out or unused(Path(f"{name.partition('.')[0]}-phase"))
+    out = out or default_out(points, Path(f"{name.partition('.')[0]}-phase"))
     lists = [Path(value) for value in flags.values() if isinstance(value, str)]
-    _spare_inputs(out, [*inputs, stated.flat, stated.dark, *lists])
-    output = io.Output(out, overwrite=overwrite)
-    solver = _solve_run if any(map(is_run, inputs)) else _solve_files
-    with solver_progress() as progress:
-        result, about = solver(stated, inputs, reading, out, progress=progress, writer=output)
-    output.save(result)
-    facts = {"out": str(out), "seconds": result.seconds, **result.describe(), **about}
-    report(as_json, facts, [result_line(result), f"Wrote {out}"])
+    _spare_inputs(out, [*inputs, *points.paths, *lists])
+    if suits_a_batch(points, out, spread=spreading.asked):
+        _solve_many(points, out, overwrite, spreading, as_json)
+        return
+    if spreading.asked:
+        say("A single map cannot be spread over workers, so this process solves it.")
+    _solve_one(points, out, overwrite, as_json)
 
 
-def _spare_inputs(out: Path, sources: Iterable[Path | None]) -> None:
-    files = (split_name(source)[0] for source in sources if source)
-    if out.is_file() and any(exists(file) and out.samefile(file) for file in files):
+def _spare_inputs(out: Path, sources: Iterable[Path]) -> None:
+    files = (split_name(source)[0] for source in sources)
+    replaced = out.is_file() or (out.is_dir() and out.suffix.lower() == ".zarr")
+    if replaced and any(exists(file) and out.samefile(file) for file in files):
         raise InputError(f"{out} is an input, and raw data is never replaced: choose another --out")
 
 
-def _solve_files(
-    recipe: Recipe, inputs: tuple[Path, ...], reading: Reading, out: Path, **hooks: Any
-) -> tuple[Result, dict[str, Any]]:
-    files = io.open_files(inputs, **reading.layout)
-    _spare_inputs(out, files.paths)  # Now with the members of folders and sets.
-    frames = files.at(reading.time, reading.position)
-    joined = frames.recorded.settings(recipe.technique, recipe.settings, reading.focus)
-    notes = [*frames.notes, *joined.notes]
-    for note in notes:
-        click.echo(note, err=True)
-    keywords = {**joined.settings, **recipe.references(), **hooks}
-    result = solve(recipe.technique, frames.values, **keywords)
-    return result, {"metadata": joined.used, "notes": notes}
+def _solve_one(points: "Points", out: Path, overwrite: bool, as_json: bool) -> None:
+    output = io.Output(out, overwrite=overwrite)
+    problem = points.problem((0, 0))
+    for note in problem.about["notes"]:
+        say(note)
+    with solver_progress() as progress, problem.explained():
+        keywords = {**problem.keywords, "progress": progress, "writer": output}
+        result = problem.warned(solve(points.job.technique, problem.measurement, **keywords))
+    output.save(result)
+    facts = {"out": str(out), "seconds": result.seconds, **result.describe(), **problem.about}
+    report(as_json, facts, [result_line(result), f"Wrote {out}"])
 
 
-def _solve_run(
-    recipe: Recipe, inputs: tuple[Path, ...], reading: Reading, out: Path, **hooks: Any
-) -> tuple[Result, dict[str, Any]]:
-    if len(inputs) > 1:
-        raise InputError("give one run folder at a time")
-    run = io.open_run(inputs[0]).at(reading.time or 0, reading.position or 0)
-    if run.technique != recipe.technique:
-        raise InputError(f"{inputs[0]} is a {run.technique} run, not {recipe.technique}")
-    settings = Recorded().settings(recipe.technique, recipe.settings, reading.focus).settings
-    return run.solve(**settings, **recipe.references(), **hooks), {"metadata": {}, "notes": []}
+def _solve_many(
+    points: "Points", out: Path, overwrite: bool, spreading: Spreading, as_json: bool
+) -> None:
+    with solver_progress(unit="slice" if points.makes_volumes else "point") as progress:
+        done = batch.solve_all(
+            points, out, overwrite=overwrite, progress=progress, **spreading.keywords
+        )
+    about = {key: done.sample[key] for key in ("metadata", "notes")}
+    for note in about["notes"]:
+        say(note)
+    facts = {"out": str(out), "seconds": done.seconds, **about}
+    report_batch(as_json, done, facts, [batch_line(done), *[f"Wrote {out}"] * out.exists()])
 
 
 reconstruct = options.technique_commands(

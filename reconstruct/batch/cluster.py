@@ -24,6 +24,8 @@ from reconstruct.progress import Progress
 LOOPBACK = "127.0.0.1"
 CONNECT_S, FIRST_WORKER_S, NO_WORKERS_S, POLL_S = 5, 15, 120, 0.2
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA", "BLOSC")
+# A terminal sends it to every process, and a worker that dies of it would be started again.
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.nanny.pre-spawn-environ": {f"{name}_NUM_THREADS": 1 for name in _ONE_THREAD},
@@ -47,6 +49,7 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Client]:
             processes=True,
             memory_limit=0,
             silence_logs=logging.CRITICAL,
+            preload=[_IGNORE_CTRL_C],
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:0",
             worker_dashboard_address=None,

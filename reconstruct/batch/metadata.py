@@ -60,7 +60,9 @@ def write_metadata(store: Store, points: Points, sample: Record, state: Mapping[
             store.folder / "OME", {"ome": {"version": OME_VERSION, "series": series}}
         )
         atomic.write_text(store.folder / "OME/METADATA.ome.xml", _ome_xml(points, like))
-        ome = {"version": OME_VERSION, "bioformats2raw.layout": 3}
+        # Readers that do not know the first layout know the second, a well's fields of view.
+        well = {"images": [{"path": path} for path in series]}
+        ome = {"version": OME_VERSION, "bioformats2raw.layout": 3, "well": well}
         atomic.write_group(store.folder, {"ome": ome, "phaserig": shared | dict(state)})
 
 

@@ -123,8 +123,10 @@ class Points:
     def interval_s(self) -> float | None:
         """The usual time between time points, which a slow round makes longer than was asked."""
         source = self.source
-        if self.job.interval_s or isinstance(source, Files):
-            return self.job.interval_s or getattr(source, "interval_s", None)
+        if self.job.interval_s:
+            return self.job.interval_s
+        if isinstance(source, Files):
+            return source.interval_s
         asked_s, begun = source.header["series"]["interval_s"], source.point_count
         rounds = range(-(-begun // source.shape[1]))
         starts = [source.times[source.at(time).frame_indices[0]] for time in rounds]

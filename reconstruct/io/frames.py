@@ -57,6 +57,12 @@ class Files:
         return self.parts[0].size("t"), self.parts[0].size("p")
 
     @property
+    def interval_s(self) -> float | None:
+        """The time between time points, if it is recorded."""
+        recorded = self.parts[0].stored.interval_s
+        return recorded if recorded > 0 else None
+
+    @property
     def paths(self) -> list[Path]:
         """Every file that is read."""
         return [path for part in self.parts for path in (part.stored.path, *part.stored.others)]

@@ -103,6 +103,7 @@ def _image(path: Path, group: zarr.Group, ome: Mapping[str, Any]) -> Stored:
         axes="".join(letters),
         pixel_um=(length_um(scale, "y"), length_um(scale, "x")),
         z_step_um=step_um,
+        interval_s=in_unit(scale[0], axes[0].get("unit"), "s"),  # Time comes first, if at all.
     )
 
 

@@ -44,6 +44,7 @@ class Stored:
             k channels, c colour, y and x.
         pixel_um: at the specimen, along y and x.
         z_step_um: the distance between slices.
+        interval_s: the time between time points.
         others: further files that hold some of the pixels.
         frames_last: the format's habit is to put frames on the last axis.
     """
@@ -55,6 +56,7 @@ class Stored:
     axes: str | None = None
     pixel_um: tuple[float, float] = (math.nan, math.nan)
     z_step_um: float = math.nan
+    interval_s: float = math.nan
     others: tuple[Path, ...] = ()
     frames_last: bool = False
     notes: tuple[str, ...] = ()

@@ -138,6 +138,7 @@ def _series(path: Path, series: Any, image: Element | None, others: tuple[Path, 
         axes=None if sideways and 2 * shape[2] < min(shape[:2]) else axes,
         pixel_um=about.pixel_um,
         z_step_um=about.z_step_um,
+        interval_s=about.interval_s,
         others=tuple(sorted({other for other in others if not other.samefile(path)})),
     )
 

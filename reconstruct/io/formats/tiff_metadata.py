@@ -29,6 +29,7 @@ class Description:
     channels: str = "k"
     planes: Mapping[tuple[int, ...], tuple[float, float]] = field(default_factory=dict)
     tagged_planes: bool = False
+    interval_s: float = math.nan
 
     def plane(self, place: Mapping[str, Any]) -> tuple[float, float]:
         key = tuple(int(place.get(axis, 0)) for axis in "TZC")
@@ -47,23 +48,25 @@ def describe(series: Any, image: Element | None) -> Description:
             in_unit(summary.get("z-step_um"), "um", "um"),
             channel_letter(summary.get("ChNames", ())),
             tagged_planes=True,
+            interval_s=in_unit(summary.get("Interval_ms"), "ms", "s"),
         )
     if image is not None:
         return _from_ome(image)
     per_x, per_y = page.resolution
     imagej = tiff.imagej_metadata or {}
+    interval_s = in_unit(imagej.get("finterval"), imagej.get("tunit", "s"), "s")
     if "unit" in imagej:
         unit = imagej["unit"]
         pixel = (_pitch_um(per_y, imagej.get("yunit", unit)), _pitch_um(per_x, unit))
         step_um = in_unit(imagej.get("spacing"), imagej.get("zunit", unit), "um")
         if unit != "inch":
-            return Description(pixel, step_um)
+            return Description(pixel, step_um, interval_s=interval_s)
     else:
         unit = _RESOLUTION_UNITS.get(page.resolutionunit)
         pixel = (_pitch_um(per_y, unit), _pitch_um(per_x, unit))
     default = any(math.isclose(pixel[1] * dpi, 25400, rel_tol=2e-3) for dpi in _DEFAULT_DPI)
     believable = pixel[1] < _COARSEST_PIXEL_UM and not default and per_x != 1
-    return Description(pixel if believable else (math.nan, math.nan))
+    return Description(pixel if believable else (math.nan, math.nan), interval_s=interval_s)
 
 
 def tagged_plane(page: Any) -> tuple[float, float]:
@@ -122,6 +125,7 @@ def _from_ome(pixels: Element) -> Description:
         value(pixels, "PhysicalSizeZ", "um"),
         channel_letter([channel.get("Name") for channel in pixels.iterfind("{*}Channel")]),
         planes,
+        interval_s=value(pixels, "TimeIncrement", "s"),
     )
 
 
