@@ -189,6 +189,9 @@ def plot(x_label: str = "", y_label: str = "") -> Any:
         made.getAxis(side).enableAutoSIPrefix(False)
     made.getAxis("left").setWidth(62)
     made.setMinimumSize(120, 80)
+    policy = made.sizePolicy()
+    policy.setHorizontalStretch(1)  # The figures beside it keep their own width.
+    made.setSizePolicy(policy)
     name_axes(made, x_label, y_label)
     return made
 

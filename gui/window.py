@@ -36,7 +36,9 @@ class Dashboard(QMainWindow):
     def __init__(
         self, preferences: Preferences, run: Path | None = None, rig: Path | None = None
     ) -> None:
-        super().__init__(windowTitle="phaserig", acceptDrops=True)
+        super().__init__()
+        self.setWindowTitle("phaserig")
+        self.setAcceptDrops(True)
         self.workspace = workspace = Workspace(preferences, Prompts(self))
         self._may_close = self._closed = False
         self.series = SeriesPanel(workspace)
@@ -80,7 +82,7 @@ class Dashboard(QMainWindow):
                 CLOSE_QUESTION,
                 "Stop and close",
                 "Keep running",
-                lambda yes: yes and self.close_now(),
+                lambda yes: self.close_now() if yes else None,
             )
         elif not self._closed:
             self._closed, preferences = True, self.workspace.preferences
@@ -111,12 +113,14 @@ class Dashboard(QMainWindow):
         self.side.currentChanged.connect(
             lambda _: self.summary.setVisible(self.side.currentWidget() is not self.data)
         )
-        self._rows = QSplitter(Qt.Orientation.Vertical, objectName="rows")
+        self._rows = QSplitter(Qt.Orientation.Vertical)
+        self._rows.setObjectName("rows")
         middle = column(self.viewer, self.notices, spacing=0)
         middle.setStretch(0, 1)
         self._rows.addWidget(framed(middle))
         self._rows.addWidget(self.below)
-        self._columns = QSplitter(objectName="columns")
+        self._columns = QSplitter()
+        self._columns.setObjectName("columns")
         self._columns.addWidget(framed(column(self.side, self.summary, spacing=0)))
         self._columns.addWidget(self._rows)
         self._rows.setCollapsible(0, False)

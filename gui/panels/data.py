@@ -18,12 +18,18 @@ from gui.widgets import (
     row,
     scrolling,
 )
-from gui.wording import counted
+from gui.wording import counted, with_fields
 from gui.work.draft import Draft, blamed
 from gui.workspace import Workspace
 from reconstruct.techniques import technique_named
 
 EMPTY = "Open a run or your own frames, or drop them on this window. A new run appears here too."
+READING = {
+    "array": "Which array, in a file of several.",
+    "axes": "The file's axis order, such as yxz.",
+    "time": "Which time point, in a file of several, counted from 0.",
+    "position": "Which position, in a file of several, counted from 0.",
+}
 
 
 class DataPanel(QWidget):
@@ -34,10 +40,9 @@ class DataPanel(QWidget):
         self._name, self._note = OneLine(look="title"), Text(EMPTY, "muted", wrap=True)
         self.facts, self.technique = Facts(), TechniqueChoice()
         self.form = SettingsForm("solve", "frames", "optics", "camera")
-        self.array = Field("array", "Which array, in a file of several.")
-        self.axes = Field("axes", "The file's axis order, such as yxz.")
+        self.reading = {key: Field(key, about) for key, about in READING.items()}
         again = button("Read again", lambda: self.open(self._paths))
-        self._reading = framed(column(self.array, self.axes, row(STRETCH, again), spacing=4))
+        self._reading = framed(column(*self.reading.values(), row(STRETCH, again), spacing=4))
         self._technique_row = framed(labelled("Technique", self.technique))
         self.solve = button("Reconstruct", self._solve, "Nothing on disk is changed.", "primary")
         self.resume = button("Continue run", self._continue, "Take the frames that it lacks.")
@@ -47,21 +52,23 @@ class DataPanel(QWidget):
         parts = (self._name, self._note, self.facts, self._reading, self._technique_row, self.form)
         self._actions = framed(row(self.resume, STRETCH, self.solve, margins=(12, 8)), "footer")
         self.setLayout(column(scrolling(self._openers, *parts), self._actions, spacing=0))
-        for field in (self.array, self.axes):
+        for field in self.reading.values():
             field.hint("automatic")
         self.technique.currentIndexChanged.connect(self._build)
         archive.source_changed.connect(self._show_source)
         archive.refused.connect(lambda error: self.form.blame(blamed(error)))
         workspace.session.changed.connect(self._enable)
+        workspace.session.solution_changed.connect(self._show_notes)
         self._show_source()
 
     def open(self, paths: Sequence[Path]) -> None:
         if paths != self._paths:
-            self.array.fill("")
-            self.axes.fill("")
+            for field in self.reading.values():
+                field.fill("")
         self._paths = paths
         self._reading.show()  # A file that cannot be read may only need its array or axes named.
-        self._workspace.archive.open(paths, self.array.text, self.axes.text)
+        reading = {key: field.text for key, field in self.reading.items() if field.text}
+        self._workspace.archive.open(paths, reading)
 
     def browse_runs(self) -> None:
         start = str(self._workspace.acquisition.runs_folder)
@@ -81,7 +88,7 @@ class DataPanel(QWidget):
             part.setVisible(source is not None)
         for part in (self._reading, self._technique_row):
             part.setVisible(source is not None and run is None)
-        self._note.say(" ".join(source.notes) if source else EMPTY)
+        self._show_notes()
         if source is None:
             return
         self._name.setText(source.name)
@@ -106,6 +113,12 @@ class DataPanel(QWidget):
         if run:
             self.form.fill({})
         self.resume.setVisible(source.unfinished)
+
+    def _show_notes(self) -> None:
+        """How the files were read, and which of their metadata the result used."""
+        source, solution = self._workspace.archive.source, self._workspace.session.solution
+        used = solution.result.details.get("notes", ()) if solution else ()
+        self._note.say(with_fields(" ".join([*source.notes, *used])) if source else EMPTY)
 
     def _build(self) -> None:
         self.form.build(technique_named(self.technique.technique).settings)

@@ -102,7 +102,9 @@ class SettingsForm(QWidget):
         self._groups = groups
         self._model: type[Settings] | None = None
         self.fields: dict[str, Field] = {}
-        self._fold = QToolButton(text="Advanced", checkable=True)
+        self._fold = QToolButton()
+        self._fold.setText("Advanced")
+        self._fold.setCheckable(True)
         self._fold.setProperty("look", "fold")
         self._fold.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self._fold.toggled.connect(self._unfold)

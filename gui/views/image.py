@@ -89,11 +89,11 @@ class ImageView(QStackedWidget):
         self._bar: Any = None
         scene = self.canvas.scene()
         scene.sigMouseMoved.connect(self._point_at)
-        scene.sigMouseClicked.connect(lambda click: click.double() and self.fit())
+        scene.sigMouseClicked.connect(lambda click: self.fit() if click.double() else None)
         self.canvas.left.connect(lambda: self._point_at(None))
         self.box.sigRangeChangedManually.connect(self._note_zoom)
         self.box.sigRangeChanged.connect(lambda *_: self.canvas.viewport().update())
-        self.box.sigResized.connect(lambda *_: self._zoomed or self._show_all())
+        self.box.sigResized.connect(lambda *_: None if self._zoomed else self._show_all())
         self._follower: ImageView | None = None
 
     def show_image(

@@ -50,7 +50,7 @@ class RawView(QWidget):
         levels = (0.0, float(level)) if level and is_even else levels_of(counts)
         self._levels = steadied(self._levels, levels)
         shown = np.moveaxis(planes[:3], 0, -1) if len(planes) >= 3 else planes[0]
-        self.view.show_image(shown, self._levels, marked)
+        self.view.show_image(shown, self._levels, np.asarray(marked))
         share = np.count_nonzero(marked) / marked.size
         self.clipped.setText(f"{100 * share:.3g} % saturated" if share else "")
 

@@ -15,9 +15,10 @@ class Stepper(QWidget):
 
     def __init__(self, name: str) -> None:
         super().__init__()
-        self.slider, self.caption = QSlider(Qt.Orientation.Horizontal, pageStep=1), Text()
+        self.slider, self.caption = QSlider(Qt.Orientation.Horizontal), Text()
         self.slider.setAccessibleName(name)
         self.slider.setMaximum(0)
+        self.slider.setPageStep(1)
         self.slider.valueChanged.connect(self.moved)
         self.caption.setMinimumWidth(58)
         self.setLayout(row(Text(name, "muted"), self.slider, self.caption, spacing=8))

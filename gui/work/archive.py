@@ -1,6 +1,6 @@
 """The frames on disk that are on show: opening them, choosing a point, and solving it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -33,13 +33,13 @@ class Archive(QObject):
         self.point, self.frame_index = (0, 0), 0
         self._solved: dict[tuple[int, int], Solution] = {}
 
-    def open(self, paths: Sequence[Path], array: str = "", axes: str = "") -> None:
+    def open(self, paths: Sequence[Path], reading: Mapping[str, str]) -> None:
         """A run is solved at once. Files wait for their technique and optics."""
 
         def work() -> "Source":
             from gui.work.sources import open_source
 
-            return open_source(paths, array or None, axes or None)
+            return open_source(paths, reading)
 
         def opened(source: "Source") -> None:
             self._session.show(None)

@@ -73,7 +73,11 @@ class ByHand(QObject):
         self._order(work)
 
     def halt(self) -> None:
-        self._order(lambda rig: [axis.stop(success=True) for axis in rig.axes.values()])
+        def work(instrument: "Instrument") -> None:
+            for axis in instrument.axes.values():
+                axis.stop(success=True)
+
+        self._order(work)
 
     def set_value(self, name: str, value: Any) -> None:
         """Of the exposure, the light, its channel, or the holder."""

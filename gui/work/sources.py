@@ -17,7 +17,8 @@ from gui.work.activity import Frame
 from gui.work.solution import Solution, solution_of
 from reconstruct.batch.in_run import stored_result
 from reconstruct.errors import InputError
-from reconstruct.io.frames import natural_key, read_frames
+from reconstruct.io.frames import natural_key, open_files
+from reconstruct.io.recorded import Recorded
 from reconstruct.io.run_folder import ENTRIES, HEADER, Run, is_run, open_run
 from reconstruct.progress import Progress
 from reconstruct.result import Result
@@ -37,6 +38,7 @@ class Source:
     run: Run | None = None
     stack: NDArray[Any] = field(default_factory=lambda: np.empty(0))
     notes: tuple[str, ...] = ()
+    recorded: Recorded = field(default_factory=Recorded)
 
     @property
     def name(self) -> str:
@@ -79,13 +81,17 @@ class Source:
         return Frame(self.stack[index], np.iinfo(self.stack.dtype).max if whole else None, caption)
 
 
-def open_source(paths: Sequence[Path], array: str | None = None, axes: str | None = None) -> Source:
-    """A dialog or a drop gives files in no useful order, so they are sorted: z2 before z10."""
+def open_source(paths: Sequence[Path], reading: Mapping[str, str]) -> Source:
+    """A dialog or a drop gives files in no useful order, so they are sorted: z2 before z10.
+
+    `reading` may name the `array`, its `axes`, and the `time` and `position` to take from it.
+    """
     paths = tuple(path.parent if path.name == HEADER else path for path in paths)
     paths = tuple(path.absolute() for path in sorted(paths, key=natural_key))
     if not any(map(is_run, paths)):
-        frames = read_frames(paths, array=array, axes=axes)
-        return Source(paths, stack=frames.values, notes=frames.notes)
+        files = open_files(paths, array=reading.get("array"), axes=reading.get("axes"))
+        frames = files.at(_index(reading, "time"), _index(reading, "position"))
+        return Source(paths, stack=frames.values, notes=frames.notes, recorded=frames.recorded)
     if len(paths) > 1:
         raise InputError("open one run folder at a time")
     run = open_run(paths[0])
@@ -101,7 +107,9 @@ def result_at(source: Source, recipe: Recipe, progress: Progress) -> Result:
     if source.run:
         as_recorded = not (recipe.settings or recipe.flat or recipe.dark)
         return (as_recorded and stored_result(source.run)) or source.run.solve(**keywords)
-    return solve(recipe.technique, source.stack, **keywords)
+    joined = source.recorded.settings(recipe.technique, recipe.settings)
+    result = solve(recipe.technique, source.stack, **keywords | dict(joined.settings))
+    return replace(result, details={**result.details, "notes": list(joined.notes)})
 
 
 def finished(source: Source, result: Result) -> Solution:
@@ -110,6 +118,12 @@ def finished(source: Source, result: Result) -> Solution:
     if truth is None or truth.shape != result.map.shape:
         return solution_of(result, final=True)
     return solution_of(result, final=True, truth=truth, error=relative_error(result, truth))
+
+
+def _index(reading: Mapping[str, str], key: str) -> int | None:
+    if key in reading and not reading[key].isdecimal():
+        raise InputError(f"give --{key} a whole number, counted from 0")
+    return int(reading[key]) if key in reading else None
 
 
 def _truth(run: Run, result: Result) -> NDArray[np.float32] | None:

@@ -179,3 +179,21 @@ def test_layout_recent_files_and_the_runs_folder_are_remembered(operator, dashbo
     assert again.workspace.acquisition.runs_folder == folder.parent
     again.menus.recent.aboutToShow.emit()
     assert again.menus.recent.actions()[0].text() == str(folder).replace("&", "&&")
+
+
+def test_a_hyperstack_gives_its_pixel_size_and_the_chosen_time(operator, tmp_path):
+    stack = np.random.default_rng(0).poisson(1000, (2, 3, 32, 32)).astype(np.uint16)
+    about = {"imagej": True, "resolution": (4, 4), "metadata": {"axes": "TZYX", "unit": "um"}}
+    tifffile.imwrite(tmp_path / "cells.tif", stack, **about)
+    data = operator.window.data
+    operator.window.open([tmp_path / "cells.tif"])
+    operator.settle()
+    assert "“Time”" in operator.error
+    data.reading["time"].fill("1")
+    operator.window.open([tmp_path / "cells.tif"])
+    operator.settle()
+    np.testing.assert_array_equal(operator.window.viewer.raw.view.image.image, stack[1, 0])
+    operator.type(data.form, z_um="-6,0,6", wavelength_nm="530")
+    operator.click(data.solve)
+    operator.settle()
+    assert operator.session.solution.result.pixel_um == pytest.approx(0.25)
