@@ -40,6 +40,8 @@ def _gain(case: Case) -> Effect:
 def _exposure(case: Case) -> Effect:
     # Kept in counts, so that exposures stay right whichever gain is believed.
     counts_per_s = case.values["counts_per_s"] * (case.now.binning / case.then.binning) ** 2
+    if not counts_per_s > 0:
+        raise InputError("it holds no brightness")
     return Effect({"electrons_per_s": counts_per_s * case.settings["electrons_per_count"]})
 
 

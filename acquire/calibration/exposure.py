@@ -12,6 +12,7 @@ from acquire.calibration.record import Found
 from acquire.calibration.register import Options
 from acquire.instrument import Instrument
 from devices.slm import Pattern
+from reconstruct.errors import InputError
 
 FRAMES = 8
 DIMMEST_SHARE = 0.05
@@ -30,6 +31,11 @@ def measure(instrument: Instrument, options: Options) -> MsgGenerator[Found]:
         dark = yield from steps.dark_level(instrument, metered.exposure_s)
         mean = yield from steps.average(instrument, metered.shots(lit * (FRAMES // len(lit))))
         counts = float(np.max((mean - dark).mean(axis=(-2, -1))))
+        if counts < DIMMEST_SHARE * metered.bright_counts:
+            raise InputError(
+                "the frames are hardly brighter with the light on than off: check that the rig's "
+                "[light] is what lights the field, and that it fills the camera's region"
+            )
         rates.append((counts / metered.exposure_s, metered))
     counts_per_s, metered = max(rates, key=lambda pair: pair[0])
     bias_rad = known.get("bias_rad", math.pi / 2)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from bluesky.utils import MsgGenerator
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from acquire.calibration.metering import Metered, meter
@@ -108,7 +109,9 @@ def _variance(difference: Image, scale: Image) -> float:
     return float(squares[kept].mean(dtype=np.float64))
 
 
-def _agreed(counts_per_e: Image, signals: Image, floor_variance: float) -> float:
+def _agreed(
+    counts_per_e: NDArray[np.float64], signals: NDArray[np.float64], floor_variance: float
+) -> float:
     """The mean over the levels at which shot noise stands clear of the read noise."""
     clear = counts_per_e[counts_per_e * signals > max(floor_variance, 0.3)]
     if len(clear) < 2:

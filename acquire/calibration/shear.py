@@ -8,11 +8,9 @@ gain as a vector.
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from bluesky.utils import MsgGenerator
-from numpy.typing import NDArray
 
 from acquire.calibration import steps
 from acquire.calibration.effects import fixed_bias_rad
@@ -20,18 +18,15 @@ from acquire.calibration.focus import depth_um, driven_focus, finest_period_um
 from acquire.calibration.metering import meter
 from acquire.calibration.record import Found
 from acquire.calibration.register import Options
+from acquire.calibration.shear_fit import empty_ground, fit_gain_um, linearised
 from acquire.instrument import Instrument
 from devices.errors import SetupError
-from reconstruct.defocus.model import transfer_functions
 from reconstruct.defocus.settings import DefocusSettings
 from reconstruct.errors import InputError, validated
 from reconstruct.mending import mended
-from reconstruct.numerics import fft
 
 REPEATS = 2
 BIAS_ROUNDS = 4
-LEAST_MATCH = 0.8
-LEAST_ROUNDNESS = 0.05
 UNEVEN_BIASES = 1.4
 
 
@@ -98,15 +93,15 @@ def measure_gain(
     optics = {name: known[name] for name in DefocusSettings.names("optics") if name in known}
     optics["wavelength_nm"] = steps.needed(instrument, "wavelength_nm")
     model = validated(DefocusSettings, optics)
-    fit = partial(_fit, optics=model, z_um=reach_um, blur_px=blur_um / pixel_um)
+    fit = partial(fit_gain_um, optics=model, z_um=reach_um, blur_px=blur_um / pixel_um)
     if len(shots) > 1:
         ground = np.maximum(in_focus, 0.05)
         sheared = light[1, :, 0].mean(axis=0) - in_focus
         y_um, x_um = fit(sheared / ground, 0 * sheared, defocused / ground, bias_rad=bias_rad)
     else:
-        ground = _ground(in_focus, steps.stored_frames(instrument, 0).get("flat"))
+        ground = empty_ground(in_focus, steps.stored_frames(instrument, 0).get("flat"))
         for _ in range(BIAS_ROUNDS if shear_um else 1):
-            sheared = _linearised(in_focus / ground, bias_rad)
+            sheared = linearised(in_focus / ground, bias_rad)
             carried = (in_focus / ground - 1) * sheared
             y_um, x_um = fit(sheared, carried, defocused / ground, bias_rad=bias_rad)
             if shear_um:
@@ -127,76 +122,3 @@ def _biases(
     offset_rad, (low, high) = known.get("bias_offset_rad", 0.0), instrument.axis("bias").limits
     opposite = -moves["bias"] - 2 * offset_rad
     return [moves, *[{"bias": opposite}] * (low <= opposite <= high)], moves["bias"] + offset_rad
-
-
-def _ground(image: NDArray[Any], flat: NDArray[Any] | None) -> NDArray[Any]:
-    """What the image would be without its specimen."""
-    shading = np.ones_like(image) if flat is None else steps.one_colour(flat[0])
-    shading = np.maximum(shading, 0.05 * np.median(shading))
-    y, x = np.meshgrid(*(np.linspace(-1, 1, side) for side in image.shape), indexing="ij")
-    bowl = np.stack([np.ones_like(y), y, x, y * y, y * x, x * x], axis=-1)
-    # Slopes up and down cancel over a specimen, so a wide bowl follows only the light.
-    terms = np.linalg.lstsq(bowl[::2, ::2].reshape(-1, 6), (image / shading)[::2, ::2].ravel())[0]
-    ground = shading * np.maximum(bowl @ terms, 1e-6)
-    return ground * np.median(image / ground)
-
-
-def _linearised(relative: NDArray[Any], bias_rad: float) -> NDArray[Any]:
-    """The contrast that the same slopes would give if it were in proportion to them."""
-    half_rad = abs(math.remainder(bias_rad, math.tau)) / 2
-    amplitude = np.sqrt(np.clip(relative * math.sin(half_rad) ** 2, 0, 1))
-    return 2 * (np.arcsin(amplitude) - half_rad) / math.tan(half_rad)
-
-
-def _fit(
-    sheared: NDArray[Any],
-    carried: NDArray[Any],
-    defocused: NDArray[Any],
-    optics: DefocusSettings,
-    z_um: float,
-    blur_px: float,
-    bias_rad: float,
-) -> tuple[float, float]:
-    """Fit `defocus(sheared) = gain . grad(defocused)`, away from the edges.
-
-    Defocus moves light rather than phase, and `carried` is the extra that bright slopes move.
-    Multiplying one repeat by the other, and not by itself, keeps noise from shrinking the answer.
-    """
-    margin = math.ceil(3 * blur_px)
-    if min(sheared.shape) < 4 * margin:
-        raise InputError(f"the shear needs a region of at least {4 * margin} pixels a side")
-    padded = np.pad([sheared, carried, *defocused], [(0, 0), *[(margin, margin)] * 2], "symmetric")
-    shape, pixel_um = (padded.shape[1], padded.shape[2]), optics.specimen_pixel_um
-    fy, fx = fft.frequencies(shape, pixel_um, half=True)
-    radius = np.hypot(fy, fx)
-    spectra = fft.rfft2(padded) * np.exp(-2 * (np.pi * blur_px * pixel_um * radius) ** 2)
-    radii = np.linspace(0, 1 / (blur_px * pixel_um), 200)
-    in_focus, away = transfer_functions(optics, radii, [0.0, z_um])
-    transfer = np.interp(radius, radii, away[:, 1] / np.maximum(in_focus[:, 0] / 2, 0.1))
-
-    def inside(spectrum: NDArray[Any]) -> NDArray[Any]:
-        return fft.irfft2(spectrum, shape)[
-            2 * margin : -2 * margin, 2 * margin : -2 * margin
-        ].ravel()
-
-    gain_um = np.zeros(2)
-    for _ in range(3):
-        cosine = (fy * gain_um[0] + fx * gain_um[1]) / (radius * np.hypot(*gain_um) + 1e-30)
-        target = inside((spectra[0] + cosine**2 * spectra[1]) * transfer)
-        # The shear is a finite difference, and blurs the defocused frames as it does.
-        along = np.clip((fy * gain_um[0] + fx * gain_um[1]) * math.tan(bias_rad / 2), -0.35, 0.35)
-        slope = 2j * np.pi * np.sinc(along) / np.cos(np.pi * along)
-        one, other = (
-            np.array([inside(part * slope * f) for f in (fy, fx)]) for part in spectra[2:]
-        )
-        normal, mean = (one @ other.T + other @ one.T) / 2, (one + other) / 2
-        gain_um = np.linalg.lstsq(normal, mean @ target)[0]
-    least, most = np.linalg.eigvalsh(normal)
-    if not (
-        np.corrcoef(gain_um @ mean, target)[0, 1] > LEAST_MATCH and least > LEAST_ROUNDNESS * most
-    ):
-        raise InputError(
-            "the frames do not show the shear: bring a thin, clear specimen with slopes in every "
-            "direction into focus, such as cells or beads"
-        )
-    return float(gain_um[0]), float(gain_um[1])

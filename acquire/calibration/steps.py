@@ -5,16 +5,15 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-import bluesky.plan_stubs as bps
 import numpy as np
-from bluesky.utils import MsgGenerator
+from bluesky.utils import Msg, MsgGenerator
 from numpy.typing import NDArray
 
 from acquire.calibration.applying import apply
 from acquire.calibration.register import Options
 from acquire.instrument import Instrument
 from acquire.schedule import Schedule, Shot
-from acquire.stubs import prepare, set_together
+from acquire.stubs import expose, read_into_event, set_together
 from devices.errors import SetupError
 from devices.slm import Pattern
 from reconstruct.errors import InputError
@@ -27,15 +26,19 @@ FRINGE_STEPS = 4
 
 
 def read_shot(instrument: Instrument, shot: Shot) -> MsgGenerator[dict[str, Any]]:
-    """Take a frame as an event, and return the event's data."""
+    """Take a frame as an event, and return it with what the devices read."""
     readables: list[Any] = [instrument.camera, instrument.light, *instrument.axes.values()]
     readables += filter(None, [instrument.holder, instrument.slm])
-    yield from bps.checkpoint()
-    yield from prepare(instrument, shot)
-    reading: Any = yield from bps.trigger_and_read(readables)
+    yield Msg("checkpoint")
+    yield from expose(instrument, shot)
+    yield from read_into_event(readables)
     yield from set_together({instrument.light.on: False})
-    yield from bps.checkpoint()
-    return {key: one["value"] for key, one in reading.items()}
+    data: dict[str, Any] = {}
+    for device in (instrument.camera, *instrument.axes.values(), instrument.slm, instrument.light):
+        reading: Any = (yield Msg("read", device)) if device else {}
+        data |= {key: one["value"] for key, one in reading.items()}
+    yield Msg("checkpoint")
+    return data
 
 
 def take(instrument: Instrument, shot: Shot) -> MsgGenerator[Image]:
@@ -110,7 +113,7 @@ def one_colour(frame: Image) -> Image:
 
 def light_channels(instrument: Instrument) -> list[int | None]:
     """The lights that a run takes in turn, or None for the one that is on."""
-    count = np.size(instrument.rig.optics.get("wavelength_nm"))
+    count = np.size(instrument.rig.optics.get("wavelength_nm", 0))
     in_turn = 1 < count == len(instrument.light.config.channels)
     return list(range(count)) if in_turn and not instrument.camera.config.colour else [None]
 
