@@ -78,7 +78,15 @@ def volume_of(
         sinograms[index] = sinogram.values
         noise = sinogram.noise and sinogram.noise * scale
         data = sinogram.values * scale
-        solved = solve_slice(data, sinogram.weights, geometry, settings, noise, progress)
+        solved = solve_slice(
+            data,
+            sinogram.weights,
+            geometry,
+            settings,
+            noise,
+            progress,
+            medium_index=settings.medium_index,
+        )
         energy = float(np.sum(sinogram.weights * np.square(data, dtype=np.float64)))
         facts = row_facts(sinogram, source)
         notes = SliceNotes(facts, energy, solved.misfit, solved.iterations, solved.converged)

@@ -38,7 +38,7 @@ class PrimalDual:
     """`parts` are the steps and the smooth part, padded to a size whose transforms are quick."""
 
     def __init__(self, problem: Problem, start: Array, positive: bool) -> None:
-        self._problem, self._positive, self._width = problem, positive, problem.geometry.width
+        self.problem, self._positive, self._width = problem, positive, problem.geometry.width
         size = fast_length(self._width)
         self.parts = np.zeros((2, size, size), np.float32)
         self.parts[0, : self._width, : self._width] = bounded(start, positive)
@@ -59,7 +59,7 @@ class PrimalDual:
         usual = DATA_RATE_PX / self._width, BOUNDS_RATE, STEPS_RATE, STEPS_RATE * terms.stiffness**2
         rates = Rates(*(haste * rate for rate in usual))
         if rates != self._rates:
-            self._rates, self._precondition = rates, Preconditioner(self._problem.geometry, rates)
+            self._rates, self._precondition = rates, Preconditioner(self.problem.geometry, rates)
         steps_rate, bends_rate, stiffness = map(np.float32, (*rates[2:], terms.stiffness))
         kept = (1 / (1 + rates.data * terms.variance)).astype(np.float32)
         field = np.s_[: self._width, : self._width]
@@ -75,8 +75,8 @@ class PrimalDual:
             self.parts -= RELAXATION * self._precondition(pulls)
 
     def _pull_of_data(self, image: Array, kept: Array) -> Array:
-        geometry, dual = self._problem.geometry, self._data_dual
-        residual = geometry.project(image) - self._problem.sinogram
+        geometry, dual = self.problem.geometry, self._data_dual
+        residual = geometry.project(image) - self.problem.sinogram
         return geometry.project_adjoint(_relax(dual, kept * (dual + self._rates.data * residual)))
 
     def _pull_of_bounds(self, image: Array) -> Array:

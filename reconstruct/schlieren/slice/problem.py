@@ -20,6 +20,8 @@ class Problem:
     geometry: Geometry
     noise: float | None
     """The standard deviation of a sample of weight 1, if known."""
+    rad_per_unit: float = 0.0
+    """The angle by which a ray turns for a sample of 1, or 0 to keep the rays straight."""
 
     @property
     def rms(self) -> float:
@@ -27,7 +29,8 @@ class Problem:
 
     def divided_by(self, scale: float) -> "Problem":
         noise = None if self.noise is None else self.noise / scale
-        return replace(self, sinogram=self.sinogram / np.float32(scale), noise=noise)
+        sinogram, rad_per_unit = self.sinogram / np.float32(scale), self.rad_per_unit * scale
+        return replace(self, sinogram=sinogram, noise=noise, rad_per_unit=rad_per_unit)
 
     def misfit(self, image: Array) -> float:
         residual = self.geometry.project(image) - self.sinogram

@@ -7,9 +7,11 @@ With `image = steps + smooth`, zero at the border and nowhere negative, it minim
 
 by relaxed, preconditioned primal-dual steps. After each round the precision is fitted to the
 residual, and the weights fall where an edge has formed, so that the edge keeps its full height.
+What the bending of rays adds to the sinogram is traced through the image, and taken out of it.
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ from reconstruct.progress import Progress
 from reconstruct.schlieren.settings import SchlierenSettings
 
 from . import noise
+from .bending import bent_excess
 from .fbp import first_guess
 from .primal_dual import PrimalDual, Terms
 from .problem import Problem, SliceResult, bounded
@@ -30,6 +33,8 @@ MOST_ITERATIONS = 1000
 ROUND = 10
 EDGES_FROM, RIMS_FROM, FROZEN_FROM = 10, 30, 90
 """The iterations at which reweighting starts, model error is sought, and both stop."""
+TRACED_AT = (30, 50, 70)
+"""Those at which rays are traced through the image, for as long as the data show them to bend."""
 FIRST_ERROR = 0.15
 """Over the sinogram's rms. Until edges have formed, the residual overstates the error."""
 STRENGTH = 1.8
@@ -51,11 +56,17 @@ def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> 
     if noise.is_only_noise(problem):
         return SliceResult(np.zeros((width, width), np.float32), 1.0, 0)
     start, contrast = first_guess(problem)
-    problem = problem.divided_by(contrast)
+    problem = measured = problem.divided_by(contrast)
     solver = PrimalDual(problem, start / contrast, settings.positive)
 
     done, converged, error = 0, False, math.inf
+    bent = settings.model_error != 0
     while done < most and not converged:
+        if bent and done in TRACED_AT:
+            excess = bent_excess(measured, solver.image)
+            bent = excess is not None
+            if excess is not None:
+                problem = solver.problem = replace(measured, sinogram=measured.sinogram - excess)
         before, model = solver.image, problem.geometry.project(solver.image)
         last_error, error = error, noise.residual_error(problem, model - problem.sinogram)
         improving = error < 0.95 * last_error
@@ -99,7 +110,9 @@ def _reweigh(
     if done < EDGES_FROM:
         return Terms(variance, np.ones((2, *parts[0].shape), np.float32), SOFT, pixel_error)
 
-    edge = min(max(EDGE, 0.4 * pixel_error), max(3 * pixel_error, 1e-3))
+    edge = max(EDGE, 0.4 * pixel_error)
+    if not problem.noise:
+        edge = min(edge, max(3 * pixel_error, 1e-3))
     heights = np.abs(gradient(parts[0], periodic=True)) / np.float32(edge)
     if _rims_are_lost(problem):
         # Edges then form too far in. Freeing their neighbours lets the other samples push them out.

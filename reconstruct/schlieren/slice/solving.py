@@ -24,12 +24,15 @@ def solve_slice(
     settings: SchlierenSettings,
     noise: float | None = None,
     progress: Progress = silent,
+    *,
+    medium_index: float | None = None,
 ) -> SliceResult:
     """Reconstruct one `(view, width)` sinogram with `settings.solver`.
 
     `weights` is a mask of the valid samples, or their inverse variances relative to a typical
     good sample's, so from 0 to 1. Samples that are not finite are masked. `noise` is the standard
-    deviation of a sample of weight 1; without it, it is estimated.
+    deviation of a sample of weight 1; without it, it is estimated. `medium_index` says that the
+    sinogram holds radians of deflection times that index, so that the rays' bending can be traced.
     """
     data = np.array(sinogram, np.float64)
     trust = np.ones(data.shape) if weights is None else np.asarray(weights, np.float64)
@@ -45,7 +48,8 @@ def solve_slice(
         return SliceResult(np.zeros((geometry.width, geometry.width), np.float32), 0.0, 0)
 
     scaled_noise = None if noise is None else noise / scale
-    problem = Problem((data / scale).astype(np.float32), trust, geometry, scaled_noise)
+    turn_rad = scale / medium_index if medium_index and geometry.measured == "deflection" else 0.0
+    problem = Problem((data / scale).astype(np.float32), trust, geometry, scaled_noise, turn_rad)
     # Loaded when asked for, so that back projection needs no compiler.
     solver = import_module("." + settings.solver.replace("-", "_"), __package__)
     solved: SliceResult = solver.solve(problem, settings, progress)
