@@ -1,22 +1,77 @@
 import re
+import shlex
+import shutil
 from pathlib import Path
 
+import click
+import numpy as np
+import pytest
+import tifffile
+
+from docs import settings
+from phaserig.main import phaserig
+
 ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 
 
-def test_the_python_examples_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+def text(name):
+    return PAGES[name].read_text(encoding="utf-8")
+
+
+def python_examples(name):
+    return "\n".join(re.findall(r"```python\n(.*?)```", text(name), re.DOTALL))
+
+
+def commands(name):
+    joined = text(name).replace("\\\n", " ")
+    lines = re.findall(r"(?m)^(?: {4}|python .* uv run )?phaserig ([a-z]+(?: .*)?)$", joined)
+    parsed = [shlex.split(line, comments=True) for line in lines if "," not in line.split()[0]]
+    return [words for words in parsed if words[0] in phaserig.commands]
+
+
+def test_the_python_examples_run(cli, tmp_path):
+    assert cli("init defocus").status == 0
+    shutil.copy("rig.toml", "scope.toml")
+    names = {}
+    exec(python_examples("python.md"), names)
     assert (tmp_path / "phase.tif").is_file()
+
+    scale = {"axes": "TZYX", "PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5, "PhysicalSizeZ": 10.0}
+    stack = np.stack([names["microscope"].intensity(z_um) for z_um in (-10, 0, 10)])
+    tifffile.imwrite("series.ome.tif", [stack, stack], photometric="minisblack", metadata=scale)
+    for name in PAGES.keys() - {"python.md"}:
+        exec(compile(python_examples(name), name, "exec"), dict(names))
+    assert (tmp_path / "phase-1.ome.tif").is_file()
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if commands(name)])
+def test_the_commands_shown_are_understood_and_simulated_runs_can_be_scheduled(cli, name):
+    for words in commands(name):
+        command, rest = phaserig, words
+        while isinstance(command, click.Group):
+            command, rest = command.commands[rest[0]], rest[1:]
+        command.make_context(words[0], list(rest))
+        if words[0] == "run" and not {"--rig", "--continue", "--positions"} & set(words):
+            assert cli("", *words, "--dry-run").status == 0
+
+
+def test_the_readme_can_be_followed(cli):
+    for words in commands("README.md"):
+        if words[0] not in ("gui", "reconstruct"):
+            assert cli("", *words).status == 0
+    assert Path("runs/first/summary.png").is_file()
+
+
+def test_the_settings_page_is_current():
+    assert text("settings.md") == settings.page(), "run: python -m docs.settings"
 
 
 def test_every_link_in_the_manual_leads_somewhere():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
     links = [
         page.parent / target
-        for page in pages
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+        for name, page in PAGES.items()
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", text(name))
     ]
     assert links
     assert [link for link in links if not link.exists()] == []

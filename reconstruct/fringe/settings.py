@@ -35,7 +35,7 @@ class FringeSettings(Settings):
     exposure_s: Positive | None = setting(None, "Exposure of each frame.", "acquire")
 
     carrier: Carrier | Literal["auto"] = setting(
-        "auto", "Fringe frequency as FY,FX in cycles per pixel; 0,0 for closed fringes.", "solve"
+        "auto", "Fringe frequency as FY,FX in cycles per pixel; 0,0 for closed fringes.", "optics"
     )
     invert: bool = setting(False, "Flip the sign of the result.", "solve")
     solver: Literal[
