@@ -8,7 +8,7 @@ from typing import Any
 
 import bluesky.plan_stubs as bps
 import bluesky.preprocessors as bpp
-from bluesky.utils import MsgGenerator
+from bluesky.utils import Msg, MsgGenerator
 from ophyd import Signal
 
 from acquire.focusing import find_focus
@@ -149,12 +149,12 @@ class _Protocol:
         return focus_um - schedule.home["focus"]
 
     def _take(self, shot: Shot) -> MsgGenerator[None]:
-        yield from bps.checkpoint()
+        yield Msg("checkpoint")
         self._role.put(shot.role)
         yield from expose(self._instrument, shot)
         yield from read_into_event(self._readables)
         yield from set_together({self._instrument.light.on: False})
-        yield from bps.checkpoint()
+        yield Msg("checkpoint")
 
 
 def _wait_until(moment: float) -> MsgGenerator[None]:

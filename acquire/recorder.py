@@ -130,6 +130,7 @@ class Recorder:
             indices={"start": index, "stop": index + 1},
             seq_nums={"start": number, "stop": number + 1},
             descriptor=self._descriptor,
+            validate=False,  # They differ only in their numbers.
         )
         self._log("stream_datum", datum)
         light = {part: _without(event[part], key) for part in ("data", "timestamps")}

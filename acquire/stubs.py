@@ -1,9 +1,11 @@
-"""Steps that every plan is made of: taking one shot, and leaving the rig safe."""
+"""Steps that every plan is made of: taking one shot, and leaving the rig safe.
+
+What is done for every frame yields bare messages: each of Bluesky's stubs formats a traceback.
+"""
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from itertools import chain
 from typing import Any, TypeVar
 
 import bluesky.plan_stubs as bps
@@ -25,7 +27,10 @@ logger = logging.getLogger(__name__)
 
 def set_together(targets: Mapping[Any, Any]) -> MsgGenerator[None]:
     if targets:
-        yield from bps.mv(*chain.from_iterable(targets.items()))
+        group = short_uid("set")
+        for device, target in targets.items():
+            yield Msg("set", device, target, group=group)
+        yield Msg("wait", group=group)
 
 
 def prepare(instrument: Instrument, shot: Shot) -> MsgGenerator[None]:
@@ -53,21 +58,22 @@ def expose(instrument: Instrument, shot: Shot) -> MsgGenerator[None]:
         yield from prepare(instrument, shot)
         orders = [axis.moves_ordered for axis in axes]
         if not any(axis.moving for axis in axes):
-            yield from bps.trigger(instrument.camera, wait=True)
+            yield Msg("trigger", instrument.camera, group=(group := short_uid("trigger")))
+            yield Msg("wait", group=group)
             if orders == [axis.moves_ordered for axis in axes]:
                 return
         yield from set_together({instrument.light.on: False})
 
 
 def read_into_event(readables: Iterable[Any]) -> MsgGenerator[None]:
-    yield from bps.create()
+    yield Msg("create", name="primary")
     try:
         for readable in readables:
-            yield from bps.read(readable)
+            yield Msg("read", readable)
     except Exception:
         yield from bps.drop()
         raise
-    yield from bps.save()
+    yield Msg("save")
 
 
 def snap(instrument: Instrument, shot: Shot) -> MsgGenerator[NDArray[Any]]:
