@@ -11,6 +11,8 @@ import bluesky.preprocessors as bpp
 from bluesky.utils import Msg, MsgGenerator
 from ophyd import Signal
 
+from acquire.calibration.applying import apply
+from acquire.calibration.stream import publish
 from acquire.focusing import find_focus
 from acquire.instrument import Instrument
 from acquire.schedule import Schedule, Shot
@@ -52,11 +54,14 @@ def make_schedule(
     """
     chosen = technique_named(technique)
     stated = (settings.given() if settings else {}) | overrides
-    merged = validated(chosen.settings, instrument.rig.known_settings(technique) | stated)
+    calibration = apply(instrument.rig, technique, stated)
+    known = instrument.rig.file_settings(technique) | dict(calibration.settings)
+    merged = validated(chosen.settings, known | stated)
+    instrument.heed_calibration()
     if instrument.camera.config.colour and not chosen.colour:
         require_channel(merged)
     schedule = resolve_name(f"acquire.plans.{technique}:schedule")(instrument, merged)
-    return replace(schedule, series=series) if series else schedule
+    return replace(schedule, series=series or schedule.series, calibration=calibration)
 
 
 def plan(
@@ -107,6 +112,7 @@ class _Protocol:
 
     def take_all(self) -> MsgGenerator[None]:
         references, series = self._schedule.references, self._schedule.series
+        yield from publish(self._schedule.stored_frames())
         for shot in references[self._cursor.frame :]:
             yield from self._take(shot)
         first_point, taken = divmod(max(self._cursor.frame - len(references), 0), len(self._shots))

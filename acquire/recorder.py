@@ -14,6 +14,8 @@ import event_model
 import numpy as np
 from numpy.typing import NDArray
 
+from acquire.calibration import stream
+from acquire.calibration.applying import replaced
 from acquire.start_document import START_KEY
 from reconstruct.errors import InputError
 from reconstruct.io import destination, run_folder
@@ -55,6 +57,11 @@ class Recorder:
             self._describe(document)
         elif name == "event" and document["descriptor"] == self._descriptor.get("uid"):
             self._store(document)
+        elif name == "event" and (stacks := stream.stacks_in(document)):
+            self._keep({role: stacks[role] for role in stacks if role not in self._references})
+            self._write_header()
+        elif name == "descriptor" and document["name"] == stream.STREAM:
+            pass  # The log's events are the frames; these stacks go to their own folder.
         elif name == "stop":
             self._end(document)
         else:
@@ -95,12 +102,20 @@ class Recorder:
             "started": started,
             "continued": [],
             **start[START_KEY],
-            "calibration": {role: {"frames": len(one)} for role, one in self._references.items()},
+            "calibration": {},
             "versions": versions | {"python": platform.python_version()},
         }
-        for role, stack in self._references.items():
+        if stored := start[START_KEY]["calibration"]:
+            self._header["calibration"]["stored"] = replaced(stored, self._references)
+        self._keep(self._references)
+
+    def _keep(self, stacks: Mapping[str, NDArray[Any]]) -> None:
+        for role, stack in stacks.items():
+            if role in self._header["calibration"]:  # Sent again after a pause.
+                continue
             folder = self.folder / run_folder.CALIBRATION / f"{role}.ome.zarr"
             self._create_stack(folder, stack.shape, stack.dtype)[...] = stack
+            self._header["calibration"][role] = {"frames": len(stack)}
 
     def _describe(self, descriptor: dict[str, Any]) -> None:
         key = self._header["image_key"]
