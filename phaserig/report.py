@@ -47,7 +47,8 @@ def solver_progress(label: str = "Solving", unit: str = "step") -> Iterator[Prog
         if not bars:
             bars.append(progress_bar(label, unit=unit, initial=done))
         bars[0].total = total
-        bars[0].update(done - bars[0].n)
+        if done != bars[0].n or sys.stderr.isatty():  # A log need not show the clock ticking.
+            bars[0].update(done - bars[0].n)
 
     try:
         yield show

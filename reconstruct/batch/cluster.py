@@ -1,4 +1,4 @@
-"""Dask workers, on this machine or behind the user's scheduler. Only this module imports Dask."""
+"""Dask workers, on this machine or behind the user's scheduler."""
 
 import logging
 import queue
@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-import dask
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import Client, KilledWorker
 
 from reconstruct.batch import atomic
+from reconstruct.batch.local_cluster import local_client
 from reconstruct.batch.points import Points
 from reconstruct.batch.store import Record, Store
 from reconstruct.batch.tasks import Task, failure
@@ -21,15 +21,7 @@ from reconstruct.errors import InputError
 from reconstruct.io.naming import split_name
 from reconstruct.progress import Progress
 
-LOOPBACK = "127.0.0.1"
 CONNECT_S, FIRST_WORKER_S, NO_WORKERS_S, POLL_S = 5, 15, 120, 0.2
-_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA", "BLOSC")
-# A terminal sends it to every process, and a worker that dies of it would be started again.
-_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
-_LOCAL_CONFIG = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.nanny.pre-spawn-environ": {f"{name}_NUM_THREADS": 1 for name in _ONE_THREAD},
-}
 
 
 @contextmanager
@@ -42,21 +34,7 @@ def connected(workers: int | None, scheduler: str | None) -> Iterator[Client]:
         if scheduler:
             yield _with_workers(stack.enter_context(_client_of(scheduler)), scheduler)
             return
-        stack.enter_context(dask.config.set(_LOCAL_CONFIG))
-        cluster = LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            processes=True,
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-            preload=[_IGNORE_CTRL_C],
-            host=LOOPBACK,
-            dashboard_address=f"{LOOPBACK}:0",
-            worker_dashboard_address=None,
-            scheduler_kwargs={"dashboard": False},
-        )
-        stack.enter_context(cluster)
-        yield stack.enter_context(Client(cluster, set_as_default=False))
+        yield stack.enter_context(local_client(workers or 1))
 
 
 def check_scheduler(scheduler: str) -> None:

@@ -82,7 +82,7 @@ class Points:
 
     def taken(self) -> Iterator[Point]:
         """The points that have frames, in the order of their taking."""
-        return filter(self.extent, product(*map(range, self.shape)))
+        return filter(self.extent, product(range(self.shape[0]), range(self.shape[1])))
 
     def extent(self, point: Point) -> int:
         """How much of a point exists: 0 if nothing, and more once its run has been continued."""
@@ -141,7 +141,7 @@ class Points:
             run = self._run_at(point)
             stated = Recorded().settings(job.technique, job.settings, job.focus).settings
             keywords = {"settings": run.settings(), **stated, **self._references}
-            about = {"metadata": {}, "notes": []}
+            about: dict[str, Any] = {"metadata": {}, "notes": []}
             return Problem(run.measurement(), keywords, tuple(run.gaps()), about)
         frames = source.at(self.times[point[0]], self.positions[point[1]])
         joined = frames.recorded.settings(job.technique, job.settings, job.focus)

@@ -77,7 +77,7 @@ class Store:
             layers |= {name: extras[name] for name in extras if name not in own_size}
             layers[MAP] = result.map
         for layer, values in layers.items():
-            self.pixels(point[1], layer, values.shape)[(*self.index(point[0]), ...)] = values
+            self.pixels(point[1], layer, values.shape)[self.index(point[0])] = values
         for name in own_size:  # Its size may differ from one time point to the next.
             make = partial(write_map, values=extras[name], pixel_um=result.pixel_um)
             atomic.ensure(self._record_folder(point) / name, make, self.scratch)
@@ -108,7 +108,7 @@ class Store:
 
     def read(self, point: tuple[int, int], technique: str, record: Record) -> Result:
         def layer(name: str) -> NDArray[Any]:
-            return np.asarray(open_image(self.image(point[1], name))[(*self.index(point[0]), ...)])
+            return np.asarray(open_image(self.image(point[1], name))[self.index(point[0])])
 
         extras = {name: layer(name) for name in record.get("extras", ())}
         for name in record.get("own_extras", ()):
