@@ -34,7 +34,7 @@ def read_positions(path: Path) -> tuple[Position, ...]:
         named = [at for at, cell in enumerate(heading) if cell.casefold() in _NAME_HEADINGS]
         name_column, width = named[0] if named else None, len(heading)
 
-    positions = []
+    positions: list[Position] = []
     for line, cells in rows[start:]:
         padded = dict(enumerate(cells))
         values = {}

@@ -45,7 +45,10 @@ def _new_core(adapter_paths: tuple[Path, ...]) -> Any:
     finally:
         root.setLevel(level)  # The import sets it to DEBUG.
     paths = [str(path) for path in adapter_paths]
-    return CMMCorePlus(mm_path=paths[0] if paths else None, adapter_paths=paths)
+    core = CMMCorePlus(mm_path=paths[0] if paths else None, adapter_paths=paths)
+    # Nothing here listens to its events, and one delivered while Python exits aborts the process.
+    super(CMMCorePlus, core).registerCallback(None)
+    return core
 
 
 class Link:

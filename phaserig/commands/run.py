@@ -108,7 +108,10 @@ def _run(
     facts: dict[str, Any] = {"run": str(folder), "frames": frames}
     solved = batch_line(outcome.batch) if outcome.batch else result_line(result)
     facts["calibration"] = calibration_facts(recorded.calibrations)
-    lines = [f"Took {frames} frames on '{chosen.name}'.", *calibration_lines(recorded.calibrations)]
+    lines = [
+        f"Took {frames} frame{'s' * (frames != 1)} on '{chosen.name}'.",
+        *calibration_lines(recorded.calibrations),
+    ]
     lines.append(solved)
     if outcome.error is not None:
         facts["error"] = outcome.error
