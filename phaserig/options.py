@@ -55,7 +55,8 @@ def setting_options(model: type[Settings], names: Iterable[str]) -> list[click.O
             declaration = f"{flag(name)}/{flag('no_' + name)}"
             options.append(click.Option([declaration], default=None, help=about.description))
             continue
-        forms = (["LIST"] if model.takes_list(name) else []) + model.choices(name)
+        words, number = model.choices(name), ["NUMBER"] if model.takes_number(name) else []
+        forms = (["LIST"] if model.takes_list(name) else number) + words
         default = "" if about.default is None else f" [default: {about.default}]"
         text = f"{about.description}{default}"
         options.append(click.Option([flag(name)], metavar="|".join(forms) or "NUMBER", help=text))

@@ -122,6 +122,12 @@ class Settings(BaseModel):
         kinds = _alternatives(cls.model_fields[name].annotation)
         return any(get_origin(kind) is tuple for kind in kinds)
 
+    @classmethod
+    def takes_number(cls, name: str) -> bool:
+        return any(
+            kind in (int, float) for kind in _alternatives(cls.model_fields[name].annotation)
+        )
+
     def given(self) -> dict[str, Any]:
         """The settings that were stated rather than left at their defaults."""
         return self.model_dump(exclude_unset=True)
