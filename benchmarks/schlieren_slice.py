@@ -1,8 +1,13 @@
-"""The slice solvers: Table 1 of Gonzalez et al. (2014), exact data, and speed."""
+"""The slice solvers: Table 1 of Gonzalez et al. (2014), exact data, and speed.
+
+`python -m benchmarks.schlieren_slice [gap]`, where `gap` asks why noise costs `tv` so much.
+"""
 
 import bisect
 import math
+import sys
 import time
+from functools import cached_property
 
 import numpy as np
 from skimage.transform import iradon
@@ -10,6 +15,7 @@ from skimage.transform import iradon
 from benchmarks import schlieren_phantoms as phantoms
 from benchmarks.harness import print_table
 from benchmarks.schlieren_phantoms import snr_db
+from reconstruct.numerics.fft import irfft
 from reconstruct.schlieren import SchlierenSettings
 from reconstruct.schlieren.slice import Geometry, solve_slice
 
@@ -33,6 +39,22 @@ PAPER = [
     ("Fibres", 18, math.inf, 5.1, 67),
     ("Fibres", 18, 10, 5, 22),
 ]
+
+
+class PaperGeometry(Geometry):
+    """The paper's detector: 367 columns, and a derivative that is not averaged over the pixel."""
+
+    @property
+    def shape(self):
+        return len(self.angles_rad), 367
+
+    @cached_property
+    def response(self):
+        return (2j * np.pi * self.transform.frequency).astype(np.complex64)
+
+    def project(self, image):
+        spectra = self.transform.forward(image) * self.response
+        return irfft(spectra, self.transform.length)[:, :367]
 
 
 def half_turn(views, width=WIDTH, measured="deflection"):
@@ -71,14 +93,32 @@ def paper_table():
         energy_db = snr_db(energy - energy.mean() + truth.mean(), truth)
         default_db = snr_db(default.image, truth)
         quality.append((*case, paper_energy, energy_db, paper_tv, tv_db, default_db))
-        sooner = tv_s / seconds_to_reach(tv_db, sinogram, geometry, truth, default.iterations)
+        # Without noise our tv goes far beyond the paper's, so there the paper's figure is the goal.
+        goal_db = min(tv_db, paper_tv)
+        sooner = tv_s / seconds_to_reach(goal_db, sinogram, geometry, truth, default.iterations)
         steps = f"{tv.iterations}{'' if tv.converged else '+'}"
         speed.append((*case, steps, tv_s, default.iterations, default_s, sooner))
     case = ("Specimen", "Views", "Data, dB")
     header = (*case, "Paper's ME", "minimum-energy", "Paper's TV-l2", "tv", "reweighted")
     print_table("Reconstruction SNR, dB", header, quality)
     header = (*case, "tv iterations", "tv, s", "Default iterations", "Default, s", "Times sooner")
-    print_table("CPU time, and how much sooner the default reaches tv's result", header, speed)
+    print_table("CPU time, and how much sooner the default reaches TV-l2's result", header, speed)
+
+
+def gap_table():
+    geometry, rows = PaperGeometry(np.arange(90) * np.pi / 90, WIDTH, 183), []
+    for name, views, level_db, _, paper_tv in PAPER:
+        if (views, level_db) == (90, 10):
+            truth = phantoms.pixels(ELLIPSES[name], WIDTH)
+            rows.append([name, paper_tv])
+            for data_db, share in ((10, 1), (10, 0.98), (10, 0.96), (16, 0.98)):
+                sinogram, noise = phantoms.with_noise(geometry.project(truth), data_db)
+                settings = {"solver": "tv", "model_error": 0, "iterations": 1000}
+                rows[-1].append(
+                    snr_db(timed(sinogram, geometry, share * noise, **settings)[0].image, truth)
+                )
+    header = ("Specimen", "Paper", "tv", "Bound x 0.98", "Bound x 0.96", "x 0.98, half the noise")
+    print_table("SNR in dB with the paper's detector: 90 views at 10 dB", header, rows)
 
 
 def exact_table():
@@ -109,6 +149,9 @@ def back_projection_table():
 
 
 def main():
+    if sys.argv[1:] == ["gap"]:
+        gap_table()
+        return
     back_projection_table()
     exact_table()  # First, so that the kernels are loaded before anything is timed.
     paper_table()

@@ -25,22 +25,33 @@ SOLVERS = ("reweighted", "tv", "fbp")
 
 
 def index_steps():
-    rows = []
-    for kind, count in (("sphere", 45), ("fibres", 60), ("lens", 45)):
+    """At the simulated rig's pixels, and at the paper's, where `tv` would take minutes."""
+    rows, coarse, fine = [], (160, views.PIXEL_UM, SOLVERS), (696, 4.7, ("reweighted", "fbp"))
+    for kind, count, (width, pixel_um, solvers) in (
+        ("sphere", 45, coarse),
+        ("fibres", 60, coarse),
+        ("lens", 45, coarse),
+        ("sphere", 45, fine),
+        ("fibres", 60, fine),
+    ):
         rig = acquire.simulated_rig("schlieren").with_simulation(specimen={"kind": kind})
-        schedule = acquire.make_schedule("schlieren", acquire.connect(rig), views=count, rows=12)
+        tables = rig.with_optics(magnification=rig.optics["pixel_um"] / pixel_um).model_dump()
+        tables["camera"]["shape"] = (8, width)
+        instrument = acquire.connect(acquire.Rig.model_validate(tables))
+        schedule = acquire.make_schedule("schlieren", instrument, views=count, rows=4, solver="fbp")
         with tempfile.TemporaryDirectory() as folder:
             run = acquire.run(schedule, Path(folder, "run")).run
             truth = run.truth()[0]
-            images = [run.solve(solver=solver).map[0] for solver in SOLVERS]
-        inside = ndimage.binary_erosion(truth > 0.9 * truth.max())
-        cells = [
-            f"{image[inside].mean() / truth[inside].mean() - 1:+.1%}, "
-            f"{np.linalg.norm(image - truth) / np.linalg.norm(truth):.1%}"
-            for image in images
-        ]
-        rows.append([kind, count, *cells])
-    print_table("Error of the index step, and rms error", ["Specimen", "Views", *SOLVERS], rows)
+            cells = {one: step_errors(run.solve(solver=one).map[0], truth) for one in solvers}
+        rows.append([kind, count, pixel_um, *(cells.get(solver, "") for solver in SOLVERS)])
+    header = ["Specimen", "Views", "Pixel (um)", *SOLVERS]
+    print_table("Error of the index step, and rms error", header, rows)
+
+
+def step_errors(image, truth):
+    inside = ndimage.binary_erosion(truth > 0.9 * truth.max())
+    rms = np.linalg.norm(image - truth) / np.linalg.norm(truth)
+    return f"{image[inside].mean() / truth[inside].mean() - 1:+.1%}, {rms:.1%}"
 
 
 def from_frames(fans, angles_deg, **settings):
@@ -56,24 +67,30 @@ def axis_errors():
         "Half turn, 60 views": np.arange(60) * 3.0,
         "Half turn, 25 golden views": np.arange(25) * 111.246 % 180,
     }
-    cases = [(width, (width - 1) / 2 + offset) for width in (160, 161) for offset in (0.5, 3.5)]
+    coarse = [(width, offset, views.PIXEL_UM) for width in (160, 161) for offset in (0.5, 3.5)]
+    fine = [(400, 3.5, 4.7), (401, 0.5, 4.7)]
 
-    def worst_px(solid, angles_deg):
+    def worst_px(solid, angles_deg, cases=coarse):
         errors = []
-        for width, axis_px in cases:
+        for width, offset_px, pixel_um in cases:
+            axis_px = (width - 1) / 2 + offset_px
             if solid:
-                fans = views.bent_fans(solid, angles_deg, width, axis_px)
+                fans = views.bent_fans(solid, angles_deg, width, axis_px, pixel_um)
             else:
                 fans = views.disc_deflections(angles_deg, width, axis_px)
-            errors.append(from_frames(fans, angles_deg, solver="fbp").settings.axis_px - axis_px)
+            errors.append(from_frames(fans, angles_deg, iterations=1).settings.axis_px - axis_px)
         return f"{np.abs(errors).max():.3f}"
 
     solids = {"Three discs": None, "Lens": Lens(), "Sphere": Sphere(), "Fibres": Fibres()}
     rows = [
-        [name, *(worst_px(one, angles) for one in solids.values())]
+        [
+            name,
+            *(worst_px(one, angles) for one in solids.values()),
+            worst_px(Fibres(), angles, fine),
+        ]
         for name, angles in turns.items()
     ]
-    print_table("Worst error of the axis, in pixels", ["", *solids], rows)
+    print_table("Worst error of the axis, in pixels", ["", *solids, "Fibres, 4.7 um"], rows)
 
 
 def measured_cell(folder):
@@ -125,7 +142,7 @@ def full_camera(height=523, width=696):
             *("--out", f"{folder}/volume", "--overwrite", "--angles-deg", "0:360:6"),
             *("--periods-mrad", "270,45", "--steps-deg", "0,90,180,270", "--medium-index", "1.47"),
         ]
-        for solver, slices in (("fbp", height), ("reweighted", 4)):
+        for solver, slices in (("fbp", height), ("reweighted", 2)):
             chosen = ["--solver", solver, "--rows", f"0:{slices}"]
             answer, wall_s, busy_s, peak = watched([*common, *chosen])
             rows.append([solver, slices, answer["seconds"], wall_s, busy_s, peak / 1e9])

@@ -73,7 +73,7 @@ class SchlierenSettings(VolumeSettings):
     model_error: float | None = setting(
         None,
         "What straight rays cannot explain, as a fraction of the data's norm. Without it, "
-        "reweighted finds it from the data and tv takes the paper's 0.316.",
+        "reweighted and tv find it from the data. The paper takes 0.316.",
         "solve",
         advanced=True,
         ge=0,

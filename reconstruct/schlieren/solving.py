@@ -10,12 +10,13 @@ from reconstruct.measurement import Measurement
 from reconstruct.progress import Progress
 from reconstruct.result import Result
 from reconstruct.schlieren import quality
+from reconstruct.schlieren.bent_axis import refined_axis
 from reconstruct.schlieren.deflection import FrameSource
 from reconstruct.schlieren.maps import MapSource
 from reconstruct.schlieren.settings import SchlierenSettings
 from reconstruct.schlieren.sinogram import Source
 from reconstruct.schlieren.slice import Geometry, solve_slice
-from reconstruct.schlieren.survey import RowFacts, Survey, row_facts
+from reconstruct.schlieren.survey import RowFacts, Survey, is_lost, row_facts
 from reconstruct.volume import Volume
 
 
@@ -47,7 +48,10 @@ def solve(
     if settings.axis_px == "auto":
         axis = survey.axis()
         warnings += quality.about_axis(axis, source.shape[1])
-        settings = settings.replace(axis_px=axis.column)
+        column = axis.column
+        if settings.solver != "fbp" and not is_lost(axis, source.shape[1]):
+            column = refined_axis(source, survey.strongest_row, column)
+        settings = settings.replace(axis_px=column)
     return volume_of(source, settings, survey.facts, warnings)
 
 

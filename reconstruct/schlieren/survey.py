@@ -84,6 +84,10 @@ class Survey:
         self._rows = ((np.arange(count) + 0.5) * height / count).astype(int)
         self.facts = [row_facts(source.sinogram(row), source) for row in self._rows]
 
+    @property
+    def strongest_row(self) -> int:
+        return int(self._rows[np.argmax([row.strength for row in self.facts])])
+
     def axis(self) -> Axis:
         """From the strongest rows. If they show nothing, the specimen may lie between them."""
         source, (height, width) = self._source, self._source.shape

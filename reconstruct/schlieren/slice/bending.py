@@ -21,14 +21,21 @@ STAIRS_PX = 0.5
 """The blur that keeps rays from glancing off the stairs of an edge made of pixels."""
 FAINT = 0.05
 """Of the highest index. Rays are traced within the circle that holds everything above it."""
-TRIAL_VIEWS = 12
+TRIAL_VIEWS = 24
+SURE = 3
+"""The standard errors by which one side must suit the residual better than the other."""
+HELD = (0.05, 0.15)
+"""The share of the excess in the residual at which it starts to count, and counts in full.
+
+Straight rays leave about none. Bent ones leave a fifth or more; the image absorbs the rest.
+"""
 
 
 def bent_excess(problem: Problem, image: Array) -> Array | None:
     """The part of the sinogram that is due to bending, or None if the sinogram shows none.
 
     Nothing says on which side the camera stood, nor that the data came from real rays at all. So a
-    few views are traced both ways, and the excess counts only as far as the residual holds it.
+    few views are traced both ways, and the excess counts only if the residual bears one out.
     """
     geometry, valid = problem.geometry, problem.weights > 0
     if not problem.rad_per_unit or not image.any():
@@ -38,26 +45,23 @@ def bent_excess(problem: Problem, image: Array) -> Array | None:
     seen = np.flatnonzero(valid.any(axis=1))
     trial = seen[:: math.ceil(len(seen) / TRIAL_VIEWS)]
     straight = rays.deflections(trial, 0)
-    shares = {
-        side: _share((rays.deflections(trial, side) - straight) * valid[trial], residual[trial])
-        for side in (1, -1)
-    }
-    side = max(shares, key=shares.__getitem__)
-    if not shares[side]:
+    excesses = [rays.deflections(trial, side) - straight for side in (1, -1)]
+    side, share = _evidence(np.stack([*excesses, residual[trial]]) * valid[trial])
+    if not share:
         return None
     views = np.arange(len(valid))
-    return shares[side] * (rays.deflections(views, side) - rays.deflections(views, 0))
+    return share * (rays.deflections(views, side) - rays.deflections(views, 0))
 
 
-def _share(excess: Array, residual: Array) -> float:
-    """From 0 to 1, as the residual goes from surely holding none of the excess to holding half."""
+def _evidence(sinograms: Array) -> tuple[int, float]:
+    """The camera's side, and how far to trust its excess, from each side's and the residual."""
     # Finer detail than a pixel or two depends on the pixels' stairs more than on the specimen.
-    excess, residual = (
-        ndimage.gaussian_filter1d(one, 1, output=float) for one in (excess, residual)
-    )
-    products = excess * residual
-    surely = products.sum() - 3 * np.linalg.norm(products)
-    return float(np.clip(2 * surely / (np.sum(excess**2) + 1e-30), 0, 1))
+    ahead, behind, residual = ndimage.gaussian_filter1d(sinograms, 1, output=float)
+    votes = (ahead - behind) * residual
+    side, excess = (1, ahead) if votes.sum() > 0 else (-1, behind)
+    if abs(votes.sum()) <= SURE * np.linalg.norm(votes):
+        return side, 0.0
+    return side, float(np.interp(np.sum(excess * residual) / np.sum(excess**2), HELD, (0, 1)))
 
 
 class _Rays:

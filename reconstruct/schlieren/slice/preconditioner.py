@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from reconstruct.numerics.fft import fast_length, frequencies, irfft2, rfft2
 
 from .geometry import Geometry
 
 Array = NDArray[Any]
-POWER_STEPS = 12
-POWER_MARGIN = 1.1
-"""The power method approaches a norm from below."""
+NORM_MARGIN = 1.1
+"""The estimate approaches the norm from below."""
 
 
 class Rates(NamedTuple):
@@ -66,10 +66,14 @@ def _data_curvature(geometry: Geometry) -> Array:
     if geometry.measured == "deflection":
         curvature *= (2 * np.sin(np.pi * np.minimum(radius, 0.5))) ** 2 + (4 / width) ** 2
 
-    image, norm = np.random.default_rng(0).normal(size=(size, size)), 1.0
-    for _ in range(POWER_STEPS):
-        image /= np.linalg.norm(image)
-        normal = geometry.project_adjoint(geometry.project(image[:width, :width]))
-        image = irfft2(rfft2(np.pad(normal, (0, size - width))) / curvature, (size, size))
-        norm = float(np.linalg.norm(image))
-    return curvature * (POWER_MARGIN * norm)
+    def normal(flat: Array) -> Array:
+        image = irfft2(rfft2(flat.reshape(size, size)) / curvature**0.5, (size, size))
+        image = geometry.project_adjoint(geometry.project(image[:width, :width]))
+        image = np.pad(image, (0, size - width))
+        return irfft2(rfft2(image) / curvature**0.5, (size, size)).ravel()
+
+    # By Lanczos. The power method can miss the lone mode of a view along the grid, which grows.
+    operator = LinearOperator((size**2, size**2), normal, dtype=np.float64)
+    start = np.random.default_rng(0).normal(size=size**2)
+    norm = eigsh(operator, 1, which="LA", v0=start, ncv=12, tol=0.05, return_eigenvectors=False)
+    return curvature * (NORM_MARGIN * float(norm[0]))

@@ -32,6 +32,13 @@ class Problem:
         sinogram, rad_per_unit = self.sinogram / np.float32(scale), self.rad_per_unit * scale
         return replace(self, sinogram=sinogram, noise=noise, rad_per_unit=rad_per_unit)
 
+    def lag_px(self, image: Array, precision: Array) -> float:
+        """The shift along the columns that best brings the image's sinogram to the measured one."""
+        model = self.geometry.project(image)
+        slope = np.gradient(model, axis=1)
+        pull = np.sum(precision * slope * (model - self.sinogram))
+        return float(pull / (np.sum(precision * slope**2) + 1e-30))
+
     def misfit(self, image: Array) -> float:
         residual = self.geometry.project(image) - self.sinogram
         energy = np.sum(self.weights * self.sinogram**2)
@@ -46,6 +53,10 @@ class SliceResult:
     """The weighted norm of the residual, over that of the sinogram."""
     iterations: int
     converged: bool = True
+    bent: bool = False
+    """Whether the solver found the rays to bend, and allowed for it."""
+    lag_px: float = 0.0
+    """How far towards higher columns the sinogram lies from the fit, if the solver tells."""
 
 
 def bounded(image: Array, positive: bool) -> Array:

@@ -84,7 +84,14 @@ def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> 
 
     image = _pixel_means(solver.image, terms.rim_error / problem.rms)
     image = bounded(image, settings.positive)
-    return SliceResult(image * np.float32(contrast), problem.misfit(image), done, converged)
+    return SliceResult(
+        image * np.float32(contrast),
+        problem.misfit(image),
+        done,
+        converged,
+        problem is not measured,
+        problem.lag_px(solver.image, 1 / terms.variance),
+    )
 
 
 def _reweigh(
@@ -110,17 +117,17 @@ def _reweigh(
     if done < EDGES_FROM:
         return Terms(variance, np.ones((2, *parts[0].shape), np.float32), SOFT, pixel_error)
 
+    # A smooth part that explains little is only noise and halo, and is stiffened until it is flat.
+    stepped, smooth = map(total_variation, parts)
+    stiffness = np.interp(smooth / max(stepped + smooth, 1e-30), (0.1, 0.25), (STIFF, SOFT))
     edge = max(EDGE, 0.4 * pixel_error)
-    if not problem.noise:
+    if stiffness == STIFF and not problem.noise:  # On a slope, faint edges would be terraces.
         edge = min(edge, max(3 * pixel_error, 1e-3))
     heights = np.abs(gradient(parts[0], periodic=True)) / np.float32(edge)
     if _rims_are_lost(problem):
         # Edges then form too far in. Freeing their neighbours lets the other samples push them out.
         heights = LOST_RIM_GAIN * ndimage.maximum_filter(heights, (1, 3, 3))
     weights = 1 / (1 + heights**2)
-    # A smooth part that explains little is only noise and halo, and is stiffened until it is flat.
-    stepped, smooth = map(total_variation, parts)
-    stiffness = np.interp(smooth / max(stepped + smooth, 1e-30), (0.1, 0.25), (STIFF, SOFT))
     return Terms(variance, weights, float(stiffness), pixel_error, rim_error)
 
 

@@ -16,18 +16,19 @@ from reconstruct.numerics.total_variation import (
     gradient_adjoint,
     project_to_balls,
 )
-from reconstruct.progress import Progress
+from reconstruct.progress import Progress, silent
 from reconstruct.schlieren.settings import SchlierenSettings
 
+from . import reweighted
 from .fbp import first_guess
 from .geometry import Geometry
 from .noise import white_noise
 from .polar import TOLERANCE
-from .problem import Problem, SliceResult, bounded
+from .problem import Array, Problem, SliceResult, bounded
 
 MOST_ITERATIONS = 10_000
 THRESHOLD = 1e-5
-PAPER_MODEL_ERROR = 10 ** (-10 / 20)
+TRIAL_ITERATIONS = 60
 BALANCE = 12.0
 """The paper's c, of 1000 for a contrast of 0.012, for a contrast of 1."""
 FIRST_ADAPTIVITY, DECAY, IMBALANCE = 0.5, 0.95, 1.5
@@ -45,7 +46,9 @@ def noise_bound(problem: Problem, model_error: float) -> float:
 def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> SliceResult:
     start, contrast = first_guess(problem)
     problem, most = problem.divided_by(contrast), settings.iterations or MOST_ITERATIONS
-    model_error = PAPER_MODEL_ERROR if settings.model_error is None else settings.model_error
+    model_error = settings.model_error
+    if model_error is None:
+        model_error = _found_model_error(problem, settings.positive)
     problem, geometry = _with_even_error(problem, model_error), problem.geometry
     # The operator is given the gradient's norm, so that one dual step suits both.
     gain = math.sqrt(GRADIENT_NORM_SQUARED) / _norm(geometry)
@@ -61,6 +64,8 @@ def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> 
     slopes_dual, data_dual = np.zeros_like(slopes), np.zeros_like(data)
     primal_step = dual_step = 0.9 / math.sqrt(2 * GRADIENT_NORM_SQUARED)
     adaptivity, done, converged = FIRST_ADAPTIVITY, 0, False
+    period, last_mean = 2 * geometry.width, image
+    sums = [0 * image, 0 * slopes_dual, 0 * data_dual]
     while done < most and not converged:
         old_image, old_slopes, old_model = image, slopes, model
         old_slopes_dual, old_data_dual = slopes_dual, data_dual
@@ -82,9 +87,38 @@ def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> 
         slopes_ahead, model_ahead = 2 * slopes - old_slopes, 2 * model - old_model
 
         done += 1
-        converged = bool(np.linalg.norm(image - old_image) < THRESHOLD * np.linalg.norm(image))
-        progress(done, most, float(np.linalg.norm(model - data) / np.linalg.norm(data)))
+        distance = float(np.linalg.norm(model - data))
+        progress(done, most, distance / float(np.linalg.norm(data)))
+        converged = distance <= 2 * bound and _is_settled(image, old_image, 1)
+
+        # Not in the paper. Far outside a tight bound the iterates swing about the answer, and would
+        # stop where they turn, furthest from it. So they restart from their mean, which is judged.
+        sums = [sums[0] + image, sums[1] + slopes_dual, sums[2] + data_dual]
+        if done % period == 0:
+            if distance > 2 * bound:
+                image, slopes_dual, data_dual = (total / period for total in sums)
+                slopes = slopes_ahead = gradient(image)
+                model = model_ahead = scale * geometry.project(image)
+                converged, last_mean = _is_settled(image, last_mean, period), image
+            sums = [0 * total for total in sums]
     return SliceResult(image * np.float32(contrast), problem.misfit(image), done, converged)
+
+
+def _is_settled(image: Array, earlier: Array, iterations: int) -> bool:
+    return bool(np.linalg.norm(image - earlier) < iterations * THRESHOLD * np.linalg.norm(image))
+
+
+def _found_model_error(problem: Problem, positive: bool) -> float:
+    """What a quick fit of straight rays leaves beyond the noise, over the sinogram's norm.
+
+    The paper's 0.316 suits its own instrument. Whatever part of the bound the data do not need is
+    spent on lowering the contrast.
+    """
+    trial = SchlierenSettings(model_error=0, iterations=TRIAL_ITERATIONS, positive=positive)
+    image = reweighted.solve(problem, trial, silent).image
+    residual, valid = problem.geometry.project(image) - problem.sinogram, problem.weights > 0
+    noise = white_noise(problem) ** 2 / np.median(problem.weights[valid])
+    return math.sqrt(max(np.mean(residual[valid] ** 2) - noise, 0)) / problem.rms
 
 
 def _with_even_error(problem: Problem, model_error: float) -> Problem:

@@ -42,7 +42,7 @@ def test_the_default_beats_the_paper_without_being_told_the_noise(
     assert snr_db(solved.image, truth) > paper_db
 
 
-@pytest.mark.parametrize(("solver", "least_db"), [("reweighted", 67), ("tv", 50)])
+@pytest.mark.parametrize(("solver", "least_db"), [("reweighted", 67), ("tv", 67)])
 def test_a_few_noiseless_views_give_the_pixels_back(solver, least_db):
     geometry, truth = turn(14), pixels(RODS, 67)
     solved = solve(geometry.project(truth), geometry, noise=0, solver=solver, model_error=0)
@@ -114,9 +114,22 @@ def test_a_bubble_needs_positivity_off(solver):
 
 def test_the_papers_solver_ends_on_its_noise_bound():
     geometry = turn()
-    solved = solve(geometry.project(pixels(RODS, 67)), geometry, noise=0, solver="tv")
+    sinogram = geometry.project(pixels(RODS, 67))
+    solved = solve(sinogram, geometry, noise=0, solver="tv", model_error=0.316)
     assert solved.converged
-    assert solved.misfit == pytest.approx(10**-0.5, rel=0.01)
+    assert solved.misfit == pytest.approx(0.316, rel=0.01)
+
+
+def test_the_papers_solver_keeps_the_step_of_data_that_need_little_model_error():
+    geometry = turn()
+    image = solve(with_noise(exact_sinogram(RODS, geometry), 35)[0], geometry, solver="tv").image
+    assert level(image, RODS[0]) == pytest.approx(0.01, rel=0.05)
+
+
+def test_a_view_along_the_grid_does_not_make_the_default_diverge():
+    geometry = Geometry(np.radians(np.arange(45) * 8), 110, 55.8)
+    sinogram, noise = with_noise(exact_sinogram(RODS, geometry), 45)
+    assert snr_db(solve(sinogram, geometry, noise=noise).image, pixels(RODS, 110, 4)) > 20
 
 
 def test_minimum_energy_fits_the_data_with_less_norm_than_the_truth():

@@ -54,6 +54,40 @@ def test_bent_rays_give_the_papers_index_steps(solid, views, within):
     assert image[inside].mean() == pytest.approx(solid.index_step, rel=within)
 
 
+@pytest.mark.parametrize("sense", [1, -1])
+def test_fibres_that_deflect_rays_into_each_other_keep_their_step(sense):
+    """Angles that count the other way mirror the slice, and put the camera on its other side."""
+    fibres, angles_deg = Fibres(), np.arange(60) * 6.0
+    frames = stripe_frames(bent_fans(fibres, angles_deg, 180, 91.0, pixel_um=10), **PATTERNS)
+    known = {"angles_deg": sense * angles_deg, "medium_index": MEDIUM_INDEX, "axis_px": 91.0}
+    image = solve("schlieren", frames, flat=empty_cell(180, **PATTERNS), **known, **PATTERNS).map[0]
+    inside = ndimage.binary_erosion(true_slice(fibres, 180, 10) > 0.9 * fibres.index_step)
+    assert image[:, ::sense][inside].mean() == pytest.approx(fibres.index_step, rel=0.08)
+
+
+def test_straight_rays_are_not_corrected_for_bending():
+    discs = [(x, y, radius, 8 * step) for x, y, radius, step in DISCS]
+    strong = from_maps(disc_deflections(ANGLES_DEG, 65, 34.0, discs), solver="reweighted")
+    assert_discs(strong.map[0] / 8, within=0.02)
+
+
+def test_bending_over_a_half_turn_is_not_taken_for_a_shift_of_the_axis():
+    angles_deg = np.arange(45) * 4.0 + 50
+    frames = stripe_frames(bent_fans(Fibres(), angles_deg, 160, 80.0), **PATTERNS)
+    known = {"angles_deg": angles_deg, "medium_index": MEDIUM_INDEX, "iterations": 1, **PATTERNS}
+    result = solve("schlieren", frames, flat=empty_cell(160, **PATTERNS), **known)
+    assert result.settings.axis_px == pytest.approx(80, abs=0.1)
+
+
+def test_a_steep_lens_from_a_clean_file_stays_smooth():
+    edges = (np.arange(66) - 32.5) / 24
+    view = np.diff(4 / 3 * 24 * 0.03 * np.maximum(1 - edges**2, 0) ** 1.5) / MEDIUM_INDEX
+    noise = np.random.default_rng(0).normal(0, 1e-4, (40, 65))
+    image = from_maps(view + noise, solver="reweighted", axis_px=32).map[0]
+    radius = np.hypot(*np.indices(image.shape) - 32) / 24
+    assert np.abs(image - 0.03 * (1 - radius**2))[radius < 0.9].max() < 0.01 * 0.03
+
+
 def test_a_graded_lens_has_no_terraces():
     image, truth = from_solid(Lens(diameter_um=1200), 30, 100)
     assert np.abs(image - truth).max() < 0.04 * truth.max()
