@@ -1,6 +1,5 @@
 import re
 import shlex
-import shutil
 from pathlib import Path
 
 import click
@@ -32,7 +31,10 @@ def commands(name):
 
 def test_the_python_examples_run(cli, tmp_path):
     assert cli("init defocus").status == 0
-    shutil.copy("rig.toml", "scope.toml")
+    Path("scope.toml").write_text(Path("rig.toml").read_text().replace("[320, 320]", "[48, 48]"))
+    Path("wells.csv").write_text("0,0\n40,0\n")
+    series = "--repeat 4 --positions wells.csv --z-um -6,6 --out cells"
+    assert cli(f"run defocus --rig scope.toml {series}").status == 0
     names = {}
     exec(python_examples("python.md"), names)
     assert (tmp_path / "phase.tif").is_file()

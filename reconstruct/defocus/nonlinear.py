@@ -15,6 +15,7 @@ from reconstruct.defocus.nonlinear_fit import fit
 from reconstruct.defocus.nonlinear_model import Array, PerPlane, StackModel
 from reconstruct.defocus.nonlinear_prior import SlopePrior
 from reconstruct.defocus.nonlinear_quality import judged
+from reconstruct.defocus.nonlinear_restoring import restored
 from reconstruct.defocus.settings import DefocusSettings
 from reconstruct.defocus.stack import Estimate, Stack
 from reconstruct.numerics.fft import Shape, fast_length
@@ -54,6 +55,7 @@ def solve_nonlinear(stack: Stack, settings: DefocusSettings, progress: Progress)
         for _ in range(LATER_ROUNDS if binning in finer else FIRST_ROUNDS):
             search.learn_prior()
             search.descend(used, iterations)
+    search.restore(used, stack, settings)
     progress(search.steps, search.steps, None)
 
     log_amplitude, phase = search.seen()
@@ -87,6 +89,11 @@ class _Search:
         self.specimen = found.point
         self.residual = self.model.residual_variances(found.point)
         self.evaluations += found.evaluations
+
+    def restore(self, planes: Planes, stack: Stack, settings: DefocusSettings) -> None:
+        weights = planes / self._error_variances()
+        self.specimen = restored(self.model, self.specimen, weights, stack, settings)
+        self.residual = self.model.residual_variances(self.specimen)
 
     def admit(self, used: Planes, group: Planes, iterations: int) -> Planes:
         """The planes in use, with those of `group` that can be explained at no cost to the rest."""

@@ -67,6 +67,11 @@ class StackModel:
         residuals = (self._compare(spectrum, plane)[0] for plane in range(len(self._frames)))
         return np.array([np.vdot(residual, residual) for residual in residuals]) / self._pixels
 
+    def unexplained(self, specimen: Array, planes: NDArray[np.bool_]) -> Array:
+        """The frames less their model."""
+        spectrum = fft2(_transmission(specimen))
+        return -np.stack([self._compare(spectrum, plane)[0] for plane in np.flatnonzero(planes)])
+
     def cost(self, specimen: Array, weights: PerPlane) -> tuple[float, Array]:
         """Half the weighted sum of squared residuals, and its gradient."""
         transmission = _transmission(specimen)

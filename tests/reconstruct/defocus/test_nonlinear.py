@@ -9,7 +9,7 @@ from reconstruct.defocus.nonlinear_model import StackModel
 from reconstruct.defocus.nonlinear_prior import SlopePrior
 from reconstruct.defocus.settings import DefocusSettings
 from reconstruct.defocus.stack import Stack
-from simulators import Cells, Optics, WaveOptics
+from simulators import Beads, Cells, Optics, WaveOptics
 
 RIG = {
     "wavelength_nm": 530,
@@ -133,3 +133,11 @@ def test_the_measured_cheek_cell_is_a_clean_hill_on_flat_ground(measured):
     assert 0.3 < np.median(phase[130:280, 120:260]) < 0.8
     assert phase[340:].std() < 0.05
     assert np.diff(phase).std() < 1.3 * np.diff(filtered).std()
+
+
+def test_a_broad_bump_that_is_faint_in_every_pixel_is_not_flattened():
+    bump = Beads(phase_rad=0.5, diameter_um=50, profile="gaussian", positions_um=[(0, 0)])
+    microscope = WaveOptics(Optics(**RIG), bump, (96, 96))
+    z_um = (-20, 0, 20)
+    result = solve(noisy(np.array([microscope.intensity(z) for z in z_um])), z_um)
+    assert result.map.max() == pytest.approx(0.5, rel=0.2)

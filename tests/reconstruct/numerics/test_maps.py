@@ -37,3 +37,11 @@ def test_a_map_is_the_integral_of_its_differences(shape, periodic):
     basis = basis_for(shape, periodic)
     restored = integrate(*differences(image, basis), basis)
     np.testing.assert_allclose(restored, image - image.mean(), atol=1e-4)
+
+
+@pytest.mark.parametrize("height", [0.5, -2])
+def test_ground_that_surrounds_a_flat_object_is_zero_however_large_the_object(height):
+    y, x = np.ogrid[-50:50, -60:60]
+    noise = np.random.default_rng(0).normal(0, 0.02, (100, 120))
+    image = 3 + height * (np.hypot(y / 47, x / 57) < 1) + noise
+    assert background_level(image) == pytest.approx(3, abs=0.01)
