@@ -15,8 +15,6 @@ from acquire.running import record
 from reconstruct.io import open_run
 
 pytest.importorskip("tiled")
-for module in ("obstore", "openpyxl", "strawberry"):
-    pytest.importorskip(module, reason=f"Tiled's server needs {module}: install tiled[server]")
 EXAMPLE = Path(__file__).parents[2] / "examples" / "tiled_upload.py"
 
 
