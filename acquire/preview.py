@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,12 +15,13 @@ from acquire.calibration.stream import stacks_in
 from acquire.start_document import START_KEY
 from reconstruct.colour import chosen_channel
 from reconstruct.errors import validated
-from reconstruct.io.run_folder import ROLE_KEY, readbacks_of
+from reconstruct.io.run_folder import POSITION_KEY, ROLE_KEY, readbacks_of
 from reconstruct.mending import mended
 from reconstruct.result import Result
 from reconstruct.techniques import Preview, technique_named
 
 WAITING_BYTES = 128 * 2**20
+KEPT_S, SAME_FOCUS_UM = 5.0, 0.05
 logger = logging.getLogger(__name__)
 Show = Callable[[Result], object]
 
@@ -119,11 +121,11 @@ class _Worker(threading.Thread):
 
     def run(self) -> None:
         preview: Preview | None = None
-        previewed_point, is_first = None, True
+        begun_with, begun_s, is_first = None, 0.0, True
         while frame := self._next():
             try:
-                if preview is None or frame.point != previewed_point:
-                    preview, previewed_point = self._new_preview(), frame.point
+                if not (preview and begun_with and self._serves(begun_with, begun_s, frame)):
+                    preview, begun_with, begun_s = self._new_preview(), frame, time.monotonic()
                 image = frame.data[self._run["image_key"]][np.newaxis]
                 readbacks = readbacks_of(frame.data, self._run["readbacks"])
                 preview.add(self._usable(image)[0], readbacks)
@@ -141,6 +143,18 @@ class _Worker(threading.Thread):
                 return None
             self._point = self._waiting[0].point
             return self._waiting.popleft()
+
+    def _serves(self, first: _Frame, begun_s: float, frame: _Frame) -> bool:
+        """Whether the preview that began with `first` can take `frame`.
+
+        That of a single frame keeps its work on the flat and the focus while the stages stand
+        still; but not for long, since the specimen may drift or be focused by hand.
+        """
+        if frame.point == first.point:
+            return True
+        moved_um = abs(frame.data.get("focus", 0) - first.data.get("focus", 0))
+        still = frame.data[POSITION_KEY] == first.data[POSITION_KEY] and moved_um < SAME_FOCUS_UM
+        return self._run["frames_per_point"] == 1 and still and time.monotonic() < begun_s + KEPT_S
 
     def _new_preview(self) -> Preview:
         for role, frames in self._taken.items():

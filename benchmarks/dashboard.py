@@ -74,18 +74,20 @@ def stalls(technique):
     with dashboard(technique) as window:
         window.below.setCurrentWidget(window.measure)
         beats, timer = [], QTimer(interval=BEAT_MS, timerType=Qt.TimerType.PreciseTimer)
-        timer.timeout.connect(lambda: beats.append((time.perf_counter(), time.process_time())))
+        timer.timeout.connect(
+            lambda: beats.append((time.perf_counter(), time.thread_time(), time.process_time()))
+        )
         timer.start()
         window.run_bar.acquire.click()
         settle(window)
         wait(0.3)
         timer.stop()
-    gaps_ms, busy_ms = 1e3 * np.diff(beats, axis=0).T
+    gaps_ms, own_ms, busy_ms = 1e3 * np.diff(beats, axis=0).T
     return [
         technique,
-        gaps_ms.sum() / 1e3,
         np.percentile(gaps_ms, 99),
         gaps_ms.max(),
+        own_ms.max(),
         busy_ms.max(),
     ]
 
@@ -146,7 +148,7 @@ def keeping_up(technique):
         before = solver_rate(plans[0].schedule, frame)
         frames, shown = live_rates(window, taken)
         alone = (before + solver_rate(plans[0].schedule, frame)) / 2
-    return [technique, frames, alone, shown, shown / min(alone, frames)]
+    return [technique, frames, alone, shown, shown / alone, shown / min(alone, frames)]
 
 
 def slow_solver(technique="fringe"):
@@ -177,14 +179,21 @@ def main():
     application()
     responsiveness = Responsiveness()
     header = [
-        "Technique",
-        "Run (s)",
+        "From Acquire to the result",
         "99 % of gaps (ms)",
         "Longest gap (ms)",
-        "Most CPU in a gap (ms)",
+        "Most CPU in a gap: GUI thread (ms)",
+        "All threads (ms)",
     ]
     print_table("The event loop during a run", header, [stalls("defocus"), stalls("fringe")])
-    header = ["Technique", "Frames per s", "Solver alone per s", "Shown per s", "Share"]
+    header = [
+        "Live phase, on a replayed camera",
+        "Frames per s",
+        "Solver alone per s",
+        "Shown per s",
+        "Share of the solver's rate",
+        "Share of the slower of camera and solver",
+    ]
     print_table("Live phase", header, [keeping_up("fringe"), keeping_up("hologram")])
     header = ["Preview takes (s)", "Frames per s", "Peak MB at 3 s", "Peak MB at 6 s"]
     print_table("A slow solver", header, slow_solver())

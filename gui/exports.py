@@ -14,6 +14,7 @@ FORMS = {
     "map": {".tif": "TIFF", ".ome.tif": "OME-TIFF", ".npy": "NumPy array", ".zarr": "OME-Zarr"},
     "figure": {".png": "PNG picture", ".svg": "SVG drawing", ".pdf": "PDF"},
     "profile": {".csv": "CSV table"},
+    "objects": {".csv": "CSV table"},
 }
 
 
@@ -22,7 +23,7 @@ class Exports:
         self._workspace, self._result, self._measuring = workspace, result, measuring
 
     def ask(self, parent: QWidget, kind: str) -> None:
-        """Ask where to save a `map`, a `figure` or a `profile`."""
+        """Ask where to save a `map`, a `figure`, a `profile` or the `objects`."""
         shown, preferences = self._result.shown, self._workspace.preferences
         if shown is None:
             return
@@ -31,6 +32,7 @@ class Exports:
             str.maketrans({"/": " per ", "µ": "u", "²": "2", "³": "3"})
         )
         name = "-".join(f"{self._result.layer.currentText()} {kind} {unit}".lower().split())
+        name = kind if kind == "objects" else name
         start = Path(preferences.get("exports", ""), name + next(iter(FORMS[kind])))
         text, chosen = QFileDialog.getSaveFileName(
             parent, f"Export the {kind}", str(start), ";;".join(filters)
@@ -48,7 +50,7 @@ class Exports:
     def save(self, kind: str, path: Path, *, replace: bool = False) -> None:
         shown, line = self._result.shown, self._measuring.line_px()
         source, session = self._workspace.archive.source, self._workspace.session
-        if shown is None:
+        if shown is None or (solution := session.solution) is None:
             return
 
         def work() -> None:
@@ -58,8 +60,13 @@ class Exports:
                 raise InputError(f"{path} exists: choose another name")
             if kind == "profile":
                 measure(shown, line, None).profile.save(path)
+            elif kind == "objects":  # Those of the map, whichever layer is on show.
+                from reconstruct.io.object_table import write_objects
+
+                write_objects(solution.result, path, shown.increment_um3_per_pg)
             else:
                 export(shown, path)
 
-        told = f"Exported the {kind} to {path}, as {shown.label[0].lower()}{shown.label[1:]}."
+        form = "" if kind == "objects" else f", as {shown.label[0].lower()}{shown.label[1:]}"
+        told = f"Exported the {kind} to {path}{form}."
         session.file_lane.submit(work, lambda _: session.said.emit(told))

@@ -3,7 +3,7 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QPlainTextEdit, QWidget
 
-from gui.widgets import STRETCH, Text, button, column, framed, row
+from gui.widgets import STRETCH, Text, button, column, framed, restyle, row
 from gui.wording import counted, with_fields
 from gui.workspace import Workspace
 
@@ -58,12 +58,13 @@ class Notices(QWidget):
         text = "\n".join(map(with_fields, lines))
         if text != self.warnings.toPlainText():
             self.warnings.setPlainText(text)
-        self._count.setText(counted(len(lines), "warning"))
+        self._count.setText(counted(len(lines), "warning") if lines else "")
+        restyle(self._warning_strip, "look", "warning" if lines else "ground")
         # While a live view runs it keeps its height and stays, so that the images do not jump.
         live, metrics = activity and activity.kind.is_live, self.warnings.fontMetrics()
         room = max(self.width() - 140, 100)
         needed = sum(metrics.horizontalAdvance(line) // room + 1 for line in text.split("\n"))
         height = LIVE_LINES if live else min(needed, MOST_LINES)
         self.warnings.setFixedHeight(height * (metrics.lineSpacing() + 1) + 2)
-        if lines or not live:
+        if lines or not (live and solution):
             self._warning_strip.setVisible(bool(lines))

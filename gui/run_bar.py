@@ -130,7 +130,10 @@ class ProgressLine(QStatusBar):
         if activity:
             pace = activity.pace
             done, total = (pace.done, pace.total) if pace else activity.steps
-            self.bar.setValue(round(1000 * done / max(total, done, 1)))
+            if (value := round(1000 * done / max(total, done, 1))) != self.bar.value():
+                self.bar.setUpdatesEnabled(False)  # Or it would paint the whole window at once.
+                self.bar.setValue(value)
+                self.bar.setUpdatesEnabled(True)
 
 
 def _words(activity: Activity) -> str:

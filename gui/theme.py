@@ -17,6 +17,8 @@ QMenu {{ background: {PANEL}; border: 1px solid {LINE}; padding: 4px; }}
 QMenu::item {{ padding: 5px 22px; }}
 QMenu::item:selected, QMenuBar::item:selected {{ background: {RAISED}; }}
 QMenu::item:disabled {{ color: {FAINT}; }}
+QMessageBox {{ border: 1px solid {ACCENT}; }}
+QMessageBox QLabel {{ font-size: 14px; }}
 QSplitter::handle {{ background: {GROUND}; }}
 QScrollArea, QTabWidget::pane {{ border: none; }}
 QTabBar {{ qproperty-drawBase: 0; }}
@@ -25,6 +27,7 @@ QTabBar::tab:hover {{ color: {TEXT}; }}
 QTabBar::tab:selected {{ color: {TEXT}; border-bottom-color: {ACCENT}; }}
 QLineEdit {{ background: {FIELD}; border: 1px solid {LINE}; border-radius: 4px; padding: 3px 5px;
     placeholder-text-color: #7f8a9c; }}
+QLineEdit[needed="true"] {{ placeholder-text-color: {AMBER}; }}
 QLineEdit:focus {{ border-color: {ACCENT}; }}
 QLineEdit:disabled {{ color: {FAINT}; placeholder-text-color: {FAINT}; background: {PANEL}; }}
 QLineEdit[wrong="true"] {{ border-color: {RED}; }}

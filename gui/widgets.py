@@ -70,6 +70,7 @@ class Choice(QComboBox):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setSizeAdjustPolicy(self.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.setMinimumContentsLength(letters)
+        self.setMaxVisibleItems(20)
 
     def offer(self, words: list[str]) -> None:
         """Change the list quietly, and keep the choice if it is still there."""

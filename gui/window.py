@@ -24,7 +24,7 @@ from gui.prompts import Prompts
 from gui.run_bar import ProgressLine, RunBar
 from gui.views.viewer import Viewer
 from gui.widgets import column, framed
-from gui.work.activity import Activity
+from gui.work.activity import Activity, Kind
 from gui.workspace import Workspace
 
 CLOSE_QUESTION = "A run is under way. Stop it and close?\nThe frames already taken are kept."
@@ -154,5 +154,5 @@ class Dashboard(QMainWindow):
     def _bring_forward(self, activity: Activity) -> None:
         """The plan gives way to what the work shows; measuring does not."""
         if self.below.currentWidget() is not self.measure:
-            is_live = activity.kind.is_live
-            self.below.setCurrentWidget(self.histogram if is_live else self.solver)
+            solves = activity.kind in (Kind.ACQUIRE, Kind.SOLVE)
+            self.below.setCurrentWidget(self.solver if solves else self.histogram)

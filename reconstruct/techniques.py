@@ -34,12 +34,14 @@ class Technique:
     """A folder of `reconstruct` with `settings.py`, `solving.py` and `preview.py`.
 
     The parts load on first use, so listing the techniques costs nothing. `colour` says that it
-    uses the channels of colour frames; other techniques are given one channel.
+    uses the channels of colour frames; other techniques are given one channel. `needs` are the
+    settings that have no default, and without which no frames can be solved.
     """
 
     name: str
     summary: str
     colour: bool = False
+    needs: tuple[str, ...] = ()
 
     @property
     def settings(self) -> type[Settings]:
@@ -54,14 +56,24 @@ class Technique:
         return resolve_name(f"reconstruct.{self.name}.preview:{self.name.title()}Preview")
 
 
+_SCALE = ("wavelength_nm", "pixel_um")
 TECHNIQUES = {
     technique.name: technique
     for technique in (
-        Technique("defocus", "Phase from a stack of defocused frames."),
-        Technique("hologram", "Phase or absorption from in-line holograms."),
+        Technique("defocus", "Phase from a stack of defocused frames.", needs=(*_SCALE, "z_um")),
+        Technique("hologram", "Phase or absorption from in-line holograms.", needs=_SCALE),
         Technique("fringe", "Phase from one fringe pattern with a carrier, or from phase steps."),
-        Technique("dic", "Phase from DIC images at several shear angles.", colour=True),
-        Technique("schlieren", "A refractive-index volume from deflections at many angles."),
+        Technique(
+            "dic",
+            "Phase from DIC images at several shear angles.",
+            colour=True,
+            needs=(*_SCALE, "shear_um", "bias_rad", "angles_deg"),
+        ),
+        Technique(
+            "schlieren",
+            "A refractive-index volume from deflections at many angles.",
+            needs=("angles_deg", "periods_mrad"),
+        ),
     )
 }
 

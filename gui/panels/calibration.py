@@ -59,7 +59,7 @@ class CalibrationPanel(QWidget):
         self._started: object = None
         self.what = Choice(map(_title, CALIBRATIONS))
         self._about, self.where = Text(look="muted", wrap=True), Text(look="muted", wrap=True)
-        self.by_hand = QCheckBox(name_and_unit("by_hand")[0])
+        self.by_hand = QCheckBox("I have blocked the light or emptied the field")
         numbers = {name: about for name, about in Options.model_fields.items() if name != "by_hand"}
         self.numbers = {
             name: Number(hint=str(about.default or "auto")) for name, about in numbers.items()
@@ -71,7 +71,9 @@ class CalibrationPanel(QWidget):
         self._options["by_hand"] = self.by_hand
         for name, option in self._options.items():
             explain(option, Options.model_fields[name].description or "")
-        self.start = button("Calibrate", self._start, "Later runs on this rig use the result.")
+        self.start = button(
+            "Calibrate", self._start, "Later runs on this rig use the result.", "primary"
+        )
         self.stop = button("Stop", session.stop, "Nothing is stored. (Esc)", "stop")
         self.stored = {name: Stored(name, workspace) for name in CALIBRATIONS}
         measuring = (self.what, self._about, *self._options.values())

@@ -1,11 +1,13 @@
 """The Data tab: an earlier run or the user's own files, reconstructed with other settings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QFileDialog, QWidget
 
-from gui.panels.form import Field, SettingsForm, TechniqueChoice, labelled
+from gui.panels.files import FocusFields, ReadingFields
+from gui.panels.form import SettingsForm, TechniqueChoice, labelled
 from gui.widgets import (
     STRETCH,
     Facts,
@@ -19,17 +21,11 @@ from gui.widgets import (
     scrolling,
 )
 from gui.wording import counted, with_fields
-from gui.work.draft import Draft, blamed
+from gui.work.draft import Draft, FieldsError, blamed
 from gui.workspace import Workspace
 from reconstruct.techniques import technique_named
 
 EMPTY = "Open a run or your own frames, or drop them on this window. A new run appears here too."
-READING = {
-    "array": "Which array, in a file of several.",
-    "axes": "The file's axis order, such as yxz.",
-    "time": "Which time point, in a file of several, counted from 0.",
-    "position": "Which position, in a file of several, counted from 0.",
-}
 
 
 class DataPanel(QWidget):
@@ -37,38 +33,42 @@ class DataPanel(QWidget):
         super().__init__()
         self._workspace, archive = workspace, workspace.archive
         self._paths: Sequence[Path] = ()
+        self._stale = False
         self._name, self._note = OneLine(look="title"), Text(EMPTY, "muted", wrap=True)
         self.facts, self.technique = Facts(), TechniqueChoice()
         self.form = SettingsForm("solve", "frames", "optics", "camera")
-        self.reading = {key: Field(key, about) for key, about in READING.items()}
-        again = button("Read again", lambda: self.open(self._paths))
-        self._reading = framed(column(*self.reading.values(), row(STRETCH, again), spacing=4))
+        self.reading, self.focus = ReadingFields(lambda: self.open(self._paths)), FocusFields()
         self._technique_row = framed(labelled("Technique", self.technique))
         self.solve = button("Reconstruct", self._solve, "Nothing on disk is changed.", "primary")
         self.resume = button("Continue run", self._continue, "Take the frames that it lacks.")
         self._openers = framed(
             row(button("Open run…", self.browse_runs), button("Open files…", self.browse_files))
         )
-        parts = (self._name, self._note, self.facts, self._reading, self._technique_row, self.form)
+        parts = (self._name, self._note, self.facts, self.reading, self._technique_row)
         self._actions = framed(row(self.resume, STRETCH, self.solve, margins=(12, 8)), "footer")
-        self.setLayout(column(scrolling(self._openers, *parts), self._actions, spacing=0))
-        for field in self.reading.values():
-            field.hint("automatic")
+        self.setLayout(
+            column(
+                scrolling(self._openers, *parts, self.focus, self.form), self._actions, spacing=0
+            )
+        )
         self.technique.currentIndexChanged.connect(self._build)
         archive.source_changed.connect(self._show_source)
-        archive.refused.connect(lambda error: self.form.blame(blamed(error)))
+        archive.refused.connect(lambda error: self._blame(blamed(error)))
         workspace.session.changed.connect(self._enable)
         workspace.session.solution_changed.connect(self._show_notes)
         self._show_source()
 
+    def showEvent(self, event: QShowEvent) -> None:  # noqa: N802
+        if self._stale:
+            self._show_source()
+
     def open(self, paths: Sequence[Path]) -> None:
         if paths != self._paths:
-            for field in self.reading.values():
-                field.fill("")
+            self.reading.clear()
+            self.focus.clear()
         self._paths = paths
-        self._reading.show()  # A file that cannot be read may only need its array or axes named.
-        reading = {key: field.text for key, field in self.reading.items() if field.text}
-        self._workspace.archive.open(paths, reading)
+        self.reading.show()  # A file that cannot be read may only need its array or axes named.
+        self._workspace.archive.open(paths, self.reading.texts())
 
     def browse_runs(self) -> None:
         start = str(self._workspace.acquisition.runs_folder)
@@ -83,18 +83,21 @@ class DataPanel(QWidget):
 
     def _show_source(self) -> None:
         source = self._workspace.archive.source
+        if source and len(source.paths) == 1:
+            self._workspace.preferences.remember("data", source.paths[0])
+        self._stale = source is not None and not self.isVisible()
+        if self._stale:  # Building a form that nobody sees would hold up the end of a run.
+            return
         run = source.run if source else None
         for part in (self._name, self.facts, self.form, self._actions):
             part.setVisible(source is not None)
-        for part in (self._reading, self._technique_row):
+        for part in (self.reading, self._technique_row, self.focus):
             part.setVisible(source is not None and run is None)
         self._show_notes()
         if source is None:
             return
         self._name.setText(source.name)
         explain(self._name, str(source.paths[0]))
-        if len(source.paths) == 1:
-            self._workspace.preferences.remember("data", source.paths[0])
         if run:
             self.technique.choose(run.technique)
             self.facts.state(
@@ -105,9 +108,9 @@ class DataPanel(QWidget):
                     "Status": run.status,
                 }
             )
-        else:
-            rows, columns = source.stack.shape[-2:]
-            size = f"{columns} \N{MULTIPLICATION SIGN} {rows}, {source.stack.dtype}"
+        elif source.first:
+            rows, columns = source.first.values.shape[-2:]
+            size = f"{columns} \N{MULTIPLICATION SIGN} {rows}, {source.first.values.dtype}"
             self.facts.state({counted(source.frame_count, "frame"): size})
         self._build()
         if run:
@@ -118,18 +121,34 @@ class DataPanel(QWidget):
         """How the files were read, and which of their metadata the result used."""
         source, solution = self._workspace.archive.source, self._workspace.session.solution
         used = solution.result.details.get("notes", ()) if solution else ()
-        self._note.say(with_fields(" ".join([*source.notes, *used])) if source else EMPTY)
+        read = source.first.notes if source and source.first else ()
+        self._note.say(with_fields(" ".join([*read, *used])) if source else EMPTY)
 
     def _build(self) -> None:
-        self.form.build(technique_named(self.technique.technique).settings)
-        if source := self._workspace.archive.source:
-            read_back = source.run.header["readbacks"] if source.run else ()
-            recorded = source.run.header["recipe"] if source.run else {}
-            self.form.hint({**recorded, **dict.fromkeys(read_back, "as read back")})
+        self.form.build(technique_named(self.technique.technique))
+        source = self._workspace.archive.source
+        if source and source.run:
+            read_back = dict.fromkeys(source.run.header["readbacks"], "as read back")
+            self.form.hint({**source.run.header["recipe"], **read_back})
+        elif source and source.first:
+            recorded = [name for name, value in vars(source.first.recorded).items() if value]
+            self.form.hint(dict.fromkeys(recorded, "from the file"))
+            self.focus.setVisible("z_um" in self.form.fields)
 
     def _solve(self) -> None:
-        self.form.blame({})
-        self._workspace.archive.solve(Draft(self.technique.technique, self.form.texts()))
+        self._blame({})
+        try:
+            focus = None if self.focus.isHidden() else self.focus.value()
+        except FieldsError as error:
+            self._blame(error.messages)
+            self._workspace.session.report(error)
+        else:
+            draft = Draft(self.technique.technique, self.form.texts(), focus=focus)
+            self._workspace.archive.solve(draft)
+
+    def _blame(self, messages: Mapping[str, str]) -> None:
+        self.form.blame(messages)
+        self.focus.blame(messages)
 
     def _continue(self) -> None:
         if source := self._workspace.archive.source:

@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from devices.config import AxisConfig
+from gui.panels.form import labelled
 from gui.widgets import (
     STRETCH,
     Choice,
@@ -17,6 +18,7 @@ from gui.widgets import (
     button,
     column,
     explain,
+    framed,
     heading,
     restyle,
     row,
@@ -97,7 +99,7 @@ class RigControls(QWidget):
             heading("Camera and light"),
             row(Text("Exposure (ms)"), self.exposure_read, self.exposure, set_exposure),
             row(*self.switches.values(), STRETCH, spacing=18),
-            self.channel,
+            channels := framed(labelled("Light", self.channel)),
             *([heading("Axes")] if self.axes else []),
             *self.axes.values(),
             spacing=8,
@@ -110,10 +112,12 @@ class RigControls(QWidget):
             explain(self.pattern[2], "From 0 to 1, without stripes.")
             layout.addWidget(heading("SLM"))
             layout.addLayout(row(Text("Showing"), self.pattern_read))
-            layout.addLayout(row(*editors, STRETCH, column(STRETCH, self.show_pattern)))
+            layout.addLayout(
+                row(*editors, STRETCH, column(Text(), self.show_pattern, spacing=2), spacing=10)
+            )
         self.setLayout(layout)
         self.switches["loaded"].setVisible(rig.holder is not None)
-        self.channel.setVisible(len(rig.light.channels) > 1)
+        channels.setVisible(len(rig.light.channels) > 1)
 
     def state(self, readings: Readings) -> None:
         values, faults = readings.values, readings.faults

@@ -11,7 +11,7 @@ from gui.widgets import Choice, Text, button, column, explain, framed, heading, 
 from gui.wording import label, name_and_unit, value_text
 from reconstruct.errors import flag
 from reconstruct.settings import Group, Settings
-from reconstruct.techniques import TECHNIQUES
+from reconstruct.techniques import TECHNIQUES, Technique
 
 LABEL_WIDTH = 138
 HEADINGS: dict[Group, str] = {
@@ -20,6 +20,11 @@ HEADINGS: dict[Group, str] = {
     "solve": "Reconstruction",
     "optics": "Optics",
     "camera": "Camera",
+}
+NEEDED, AUTOMATIC, OPTIONAL = "needed", "automatic", "optional"
+NEVER_WORKED_OUT = {
+    *("channel", "lights", "nominal_steps_deg", "specimen_index", "bounds", "support_px"),
+    *REFERENCE_FILES,
 }
 
 
@@ -73,16 +78,19 @@ class Field(QWidget):
             self.editor.setText(text)
             self.editor.setCursorPosition(0)
 
-    def hint(self, value: object) -> None:
+    def hint(self, value: object, otherwise: str = OPTIONAL) -> None:
         text = value_text(round(value, 9) if isinstance(value, float) else value)
         if isinstance(self.editor, Choice):
-            self.editor.setItemText(0, f"{text} (default)" if text else "not set")
+            self.editor.setItemText(0, f"{text} (default)" if text else otherwise)
         else:
-            self.editor.setPlaceholderText(text or "not set")
+            self.editor.setPlaceholderText(AUTOMATIC if text == "auto" else text or otherwise)
+            restyle(self.editor, "needed", not text and otherwise == NEEDED)
 
     def blame(self, message: str) -> None:
         self.error.say(message)
         restyle(self.editor, "wrong", bool(message))
+        if message and not self.text and self.editor.placeholderText() in (AUTOMATIC, OPTIONAL):
+            self.hint(None, NEEDED)
 
     def offer_files(self) -> None:
         def browse() -> None:
@@ -100,7 +108,7 @@ class SettingsForm(QWidget):
     def __init__(self, *groups: Group) -> None:
         super().__init__()
         self._groups = groups
-        self._model: type[Settings] | None = None
+        self._technique: Technique | None = None
         self.fields: dict[str, Field] = {}
         self._fold = QToolButton()
         self._fold.setText("Advanced")
@@ -112,10 +120,10 @@ class SettingsForm(QWidget):
         self._layout = column(self._plain, self._fold, self._advanced)
         self.setLayout(self._layout)
 
-    def build(self, model: type[Settings]) -> None:
-        if model is self._model:
+    def build(self, technique: Technique) -> None:
+        if technique is self._technique:
             return
-        self._model, self.fields = model, {}
+        self._technique, self.fields, model = technique, {}, technique.settings
         plain, advanced = self._part(model, advanced=False), self._part(model, advanced=True)
         for old, new in ((self._plain, plain), (self._advanced, advanced)):
             self._layout.replaceWidget(old, new)
@@ -137,10 +145,11 @@ class SettingsForm(QWidget):
 
     def hint(self, known: Mapping[str, Any]) -> None:
         """Show in each empty field what the rig or the run knows, or else the default."""
-        assert self._model
-        defaults = {key: about.default for key, about in self._model.model_fields.items()}
+        assert self._technique
+        about = self._technique.settings.model_fields
         for key, field in self.fields.items():
-            field.hint(known.get(key, defaults.get(key)))
+            default = about[key].default if key in about else None
+            field.hint(known.get(key, default), _if_empty(self._technique, key, self._groups))
 
     def blame(self, messages: Mapping[str, str]) -> None:
         for key, field in self.fields.items():
@@ -183,6 +192,16 @@ def labelled(name: str, *editors: QWidget) -> QBoxLayout:
     line = row(text, *editors)
     line.setStretch(1, 1)
     return line
+
+
+def _if_empty(technique: Technique, key: str, groups: tuple[Group, ...]) -> str:
+    """What becomes of a setting that nothing supplies. A run chooses its own frames."""
+    if key in NEVER_WORKED_OUT:
+        return OPTIONAL
+    group = technique.settings.tags(key)["group"]
+    if key in technique.needs and not (group == "frames" and "acquire" in groups):
+        return NEEDED
+    return OPTIONAL if group == "optics" else AUTOMATIC
 
 
 def _field(model: type[Settings], key: str) -> Field:

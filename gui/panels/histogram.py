@@ -10,7 +10,7 @@ from gui import theme
 from gui.widgets import STRETCH, Facts, Text, column, plot, row
 from gui.wording import amount
 from gui.work.activity import Frame
-from gui.work.solution import sample
+from gui.work.solution import Levels, sample, steadied
 from gui.workspace import Workspace
 
 BINS = 128
@@ -21,6 +21,7 @@ class HistogramPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._frame: Frame | None = None
+        self._spans: tuple[Levels, Levels] | None = None
         self._due = QTimer(self, singleShot=True, interval=READABLE_MS)
         self._due.timeout.connect(self._draw)
         self.facts, self.chart = Facts(220), plot("Counts", "Pixels (%)")
@@ -31,6 +32,8 @@ class HistogramPanel(QWidget):
         self._limit = pg.InfiniteLine(pen=theme.RED)
         self.chart.addItem(self._limit)
         self.chart.setMouseEnabled(False, False)
+        self.chart.disableAutoRange()
+        self.chart.hideButtons()
         left = column(self._empty, self.facts, STRETCH)
         self.setLayout(row(left, self.chart, margins=(12, 6), spacing=24))
         workspace.session.frame_ready.connect(self._take)
@@ -58,10 +61,18 @@ class HistogramPanel(QWidget):
         )
         span = min(picked.min(), 0), max(picked.max(), level or 0)
         pixels, edges = np.histogram(picked, BINS, span)
-        self.bars.setData(edges, 100 * pixels / picked.size)
-        self.chart.setXRange(edges[0], edges[-1], padding=0.02)
+        percent = 100 * pixels / picked.size
+        self.bars.setData(edges, percent)
+        self._fit((edges[0], edges[-1]), (0, 1.15 * percent.max()))
         self._limit.setVisible(bool(level))
         self._limit.setValue(level or 0)
         figures = {"Lowest": lowest, "Mean": float(f"{picked.mean():.3g}"), "Highest": highest}
         figures |= {"Saturates at": level} if level else {}
         self.facts.state({name: amount(value) for name, value in figures.items()})
+
+    def _fit(self, counts: Levels, percent: Levels) -> None:
+        """Axes that stand still are easier to read, and are not drawn again."""
+        spans = counts, steadied(self._spans and self._spans[1], percent)
+        if spans != self._spans:
+            self._spans = spans
+            self.chart.setRange(xRange=spans[0], yRange=spans[1], padding=0.02)

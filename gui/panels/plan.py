@@ -84,6 +84,7 @@ class PlanPanel(QWidget):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
+        self._shown: Plan | None = None
         self.facts, self.shots, self.curves = Facts(220), plot(), plot()
         self._empty = Text("The plan appears once the rig and the settings are good.", "muted")
         self.curves.addLegend(offset=(6, -4), labelTextColor=theme.TEXT, verticalSpacing=-6)
@@ -100,12 +101,15 @@ class PlanPanel(QWidget):
         self._reveal(planned=False)
 
     def _reveal(self, *, planned: bool, curves: bool = False) -> None:
+        self._shown = None
         self._empty.setVisible(not planned)
         self.facts.setVisible(planned)
         self.shots.setVisible(planned)
         self.curves.setVisible(curves)
 
     def _show(self, plan: "Plan") -> None:
+        if plan is self._shown:
+            return
         schedule = plan.schedule
         design, shots = schedule.design or {}, schedule.specimen_shots
         facts = {
@@ -123,6 +127,7 @@ class PlanPanel(QWidget):
         if curves := design.get("curves"):
             self._plot_curves(curves)
         self._reveal(planned=True, curves=bool(curves))
+        self._shown = plan
 
     def _plot_shots(self, schedule: "Schedule") -> None:
         shots = schedule.specimen_shots

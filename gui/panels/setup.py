@@ -165,7 +165,7 @@ class SetupPanel(QWidget):
         self._shown = self.technique.technique
         chosen = technique_named(self._shown)
         self._summary.setText(chosen.summary)
-        self.form.build(chosen.settings)
+        self.form.build(chosen)
         self.form.fill(self._typed.get(self._shown, {}))
 
     def _list_rigs(self) -> None:

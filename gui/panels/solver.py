@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyqtgraph as pg
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from gui import theme
@@ -10,7 +11,7 @@ from gui.wording import amount
 from gui.work.activity import Activity
 from gui.workspace import Workspace
 
-EMPTY = "An iterative solver plots its convergence here."
+EMPTY = "A solver that reports its objective has its convergence plotted here."
 
 
 class SolverPanel(QWidget):
@@ -22,6 +23,7 @@ class SolverPanel(QWidget):
         self.facts, self.chart = Facts(240), plot("Step", "Objective")
         self.curve = self.chart.plot(pen=pg.mkPen(theme.ACCENT), antialias=True)
         self._empty = Text(EMPTY, "muted")
+        self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.cancel = button("Cancel solver", session.stop, "The frames are kept.")
         left = column(self.facts, STRETCH, row(self.cancel, STRETCH))
         layout = row(left, self._empty, self.chart, margins=(12, 6), spacing=24)

@@ -145,7 +145,8 @@ class ImageView(QStackedWidget):
         if colours is not self._bar.colorMap():
             self._bar.setColorMap(colours)
             self.image.setLookupTable(colours.getLookupTable(nPts=256))
-        self._bar.setLevels(levels)
+        if levels != self._bar.levels():  # Drawing its axis costs more than the image does.
+            self._bar.setLevels(levels)
         if self._bar.getAxis("left").labelText != html.escape(label):
             self._bar.getAxis("left").setLabel(html.escape(label))
 

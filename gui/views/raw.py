@@ -8,7 +8,7 @@ from gui import theme
 from gui.views.image import ImageView
 from gui.views.slider import Stepper
 from gui.widgets import OneLine, Text, column, row
-from gui.work.activity import Frame
+from gui.work.activity import LIVE, Frame
 from gui.work.solution import Levels, levels_of, sample, steadied
 from gui.workspace import Workspace
 
@@ -34,6 +34,7 @@ class RawView(QWidget):
         self.frames.moved.connect(workspace.archive.show_frame)
         workspace.session.frame_ready.connect(self.show_frame)
         workspace.archive.point_changed.connect(self._state)
+        workspace.session.changed.connect(self._note_end)
 
     def show_frame(self, frame: Frame | None) -> None:
         self.caption.setText(frame.caption if frame else "")
@@ -53,6 +54,10 @@ class RawView(QWidget):
         self.view.show_image(shown, self._levels, np.asarray(marked))
         share = np.count_nonzero(marked) / marked.size
         self.clipped.setText(f"{100 * share:.3g} % saturated" if share else "")
+
+    def _note_end(self) -> None:
+        if self._workspace.session.activity is None and self.caption.text() == LIVE:
+            self.caption.setText("stopped")
 
     def _state(self) -> None:
         archive = self._workspace.archive

@@ -21,6 +21,7 @@ HINTS = {
     "files": "Choose the technique and give the optics under Data, then press Reconstruct.",
     "run": "Press Reconstruct, under Data, to solve these frames.",
     "camera": "Live camera makes no result.\nLive phase does.",
+    "calibration": "What is measured will appear under Calibrate.",
 }
 
 
@@ -128,7 +129,8 @@ class ResultView(QWidget):
     def _hint(self) -> None:
         activity, source = self._workspace.session.activity, self._workspace.archive.source
         if activity:
-            case = "camera" if activity.kind is Kind.LIVE_CAMERA else "busy"
+            mapless = {Kind.LIVE_CAMERA: "camera", Kind.CALIBRATE: "calibration"}
+            case = mapless.get(activity.kind, "busy")
         else:
             case = "start" if source is None else "run" if source.run else "files"
         self.view.hint.setText(HINTS[case])

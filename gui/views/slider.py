@@ -1,11 +1,25 @@
 """A slider through frames, slices, times or positions."""
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QSlider, QWidget
+from PySide6.QtGui import QMouseEvent
+from PySide6.QtWidgets import QSlider, QStyle, QWidget
 
 from gui.widgets import Text, row
 
 LONGEST_NOTE = 24
+HANDLE_PX = 12
+
+
+class _Slider(QSlider):
+    """A click anywhere on it goes straight there. Qt's own answers only on its thin groove."""
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:  # noqa: N802
+        self.mouseMoveEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:  # noqa: N802
+        if event.buttons() & Qt.MouseButton.LeftButton:
+            place, span = round(event.position().x()) - HANDLE_PX // 2, self.width() - HANDLE_PX
+            self.setValue(QStyle.sliderValueFromPosition(0, self.maximum(), place, span))
 
 
 class Stepper(QWidget):
@@ -15,7 +29,7 @@ class Stepper(QWidget):
 
     def __init__(self, name: str) -> None:
         super().__init__()
-        self.slider, self.caption = QSlider(Qt.Orientation.Horizontal), Text()
+        self.slider, self.caption = _Slider(Qt.Orientation.Horizontal), Text()
         self.slider.setAccessibleName(name)
         self.slider.setMaximum(0)
         self.slider.setPageStep(1)

@@ -37,12 +37,15 @@ class Viewer(QFrame):
 
     def _state(self) -> None:
         archive = self._workspace.archive
-        run = archive.source.run if archive.source else None
+        source, (time, position) = archive.source, archive.point
+        run, files = (source.run, source.files) if source else (None, None)
         if run is None:
-            self.times.hide()
-            self.positions.hide()
+            times, positions = files.shape if files else (0, 0)
+            interval_s = files and files.interval_s
+            self.times.state(time, times, f"+{duration(time * interval_s)}" if interval_s else "")
+            self.positions.state(position, positions)
             return
-        (time, position), places = archive.point, run.header["series"]["positions"]
+        places = run.header["series"]["positions"]
         first, here = run.at().frame_indices, run.frame_indices
         elapsed = f"+{duration(run.times[here[0]] - run.times[first[0]])}" if here else "not taken"
         self.times.state(time, -(-run.point_count // run.shape[1]), elapsed)

@@ -112,15 +112,17 @@ class Acquisition(QObject):
 
     def calibrate(self, what: str, options: Mapping[str, Any]) -> None:
         """It holds the rig as a run does. The plan is then made again, with its result."""
-        draft, activity = self.draft, Activity(Kind.ACQUIRE, f"Calibrating {what}")
+        draft, activity = self.draft, Activity(Kind.CALIBRATE, f"Calibrating {what}")
 
         def work() -> "Record":
             from gui.work import calibrating
 
             instrument = self._connection.instrument_for(self._rig(draft))
+            self._session.relay.post(self._archive.forget)
             return calibrating.measure(what, instrument, options, activity)
 
         def done(record: "Record") -> None:
+            self._session.frame_ready.emit(None)  # Its last frame may be black or saturated.
             self._session.said.emit(record.found.summary)
             self.prepare()
 
@@ -159,6 +161,8 @@ class Acquisition(QObject):
             self._session.relay.post(tell, self.plan_failed.emit, error)
             raise
         self._session.relay.post(tell, self.planned.emit, plan)
+        # Loaded now: a library holds Python's lock while it loads, and would stall the run.
+        _ = TECHNIQUES[draft.technique].preview, TECHNIQUES[draft.technique].solve
         return plan
 
     def _begin(self, draft: Draft) -> "Plan":

@@ -12,12 +12,20 @@ from acquire.control import Control
 from gui.work.lanes import Mailbox
 from gui.work.solution import Solution
 
+LIVE = "live"
+"""The caption of a frame that is not saved."""
+
 
 class Kind(Enum):
     ACQUIRE = "acquire"
+    CALIBRATE = "calibrate"
     LIVE_PHASE = "live phase"
     LIVE_CAMERA = "live camera"
     SOLVE = "solve"
+
+    @property
+    def holds_rig(self) -> bool:
+        return self in (Kind.ACQUIRE, Kind.CALIBRATE)
 
     @property
     def is_live(self) -> bool:
@@ -90,7 +98,7 @@ class Activity:
     @property
     def takes_frames(self) -> bool:
         """True while a run holds the rig, and stopping it would leave frames untaken."""
-        return self.kind is Kind.ACQUIRE and not self.solving
+        return self.kind.holds_rig and not self.solving
 
     def begin_solving(self, stage: str) -> None:
         self.control.check()

@@ -117,7 +117,9 @@ class Archive(QObject):
 
             activity.begin_solving(activity.stage)
             try:
-                result = result_at(source, draft.recipe(source.known), activity.progress)
+                result = result_at(
+                    source, draft.recipe(source.known), draft.focus, activity.progress
+                )
             except ValueError as error:
                 self._session.relay.post(self.refused.emit, error)
                 raise

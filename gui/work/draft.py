@@ -12,6 +12,7 @@ from acquire.recipe import REFERENCE_FILES, Recipe
 from acquire.series import Series
 from gui.wording import label, readable, value_text
 from reconstruct.errors import InputError, validated
+from reconstruct.io.recorded import Focus
 from reconstruct.techniques import technique_named
 
 
@@ -25,12 +26,16 @@ class FieldsError(InputError):
 
 @dataclass(frozen=True)
 class Draft:
-    """`texts` are as they would follow flags. Without `rig_file`, the rig is the simulated one."""
+    """`texts` are as they would follow flags. Without `rig_file`, the rig is the simulated one.
+
+    `focus` places the z of a user's own files.
+    """
 
     technique: str
     texts: Mapping[str, Any] = field(default_factory=dict)
     rig_file: Path | None = None
     real_time: bool = False
+    focus: Focus | None = None
 
     def recipe(self, known: Mapping[str, Any]) -> Recipe:
         """Checked together with what the rig or the run knows. It may read files of lists."""

@@ -12,6 +12,8 @@ from gui.work.lanes import Lane, Relay
 from gui.work.solution import Solution
 
 REFRESH_MS = 33
+TICKS_PER_FRAME = 3
+"""Beside a preview, raw frames are drawn on one tick in so many, to leave it the processor."""
 Answer = TypeVar("Answer")
 
 
@@ -41,7 +43,8 @@ class Session(QObject):
         self.file_lane = self._lane("file")  # Exports and recipes.
         self.quick_lane = self._lane("quick")  # What follows a slider or a dragged region.
         self._timer = QTimer(self, interval=REFRESH_MS)
-        self._timer.timeout.connect(self._collect)
+        self._timer.timeout.connect(self._tick)
+        self._ticks_since_frame = 0
 
     @property
     def idle(self) -> bool:
@@ -49,8 +52,8 @@ class Session(QObject):
 
     @property
     def running(self) -> bool:
-        """True from Acquire until the run's result is saved."""
-        return self.activity is not None and self.activity.kind is Kind.ACQUIRE
+        """True from Acquire until the run's result is saved, and during a calibration."""
+        return self.activity is not None and self.activity.kind.holds_rig
 
     @property
     def taking_frames(self) -> bool:
@@ -131,20 +134,30 @@ class Session(QObject):
         self._lanes.append(Lane(name, self.relay, self.report))
         return self._lanes[-1]
 
-    def _collect(self) -> None:
+    def _tick(self) -> None:
         if activity := self.activity:
-            if frame := activity.frames.take():
-                self.frame_ready.emit(frame)
-            if solution := activity.solutions.take():
-                self.show(solution)
-            if complaint := activity.complaints.take():
-                self.complained.emit(complaint)
-            self.ticked.emit()
+            self._ticks_since_frame += 1
+            if activity.kind is Kind.LIVE_CAMERA or self._ticks_since_frame >= TICKS_PER_FRAME:
+                self._collect_frame(activity)
+            self._collect(activity)
+
+    def _collect_frame(self, activity: Activity) -> None:
+        if frame := activity.frames.take():
+            self._ticks_since_frame = 0
+            self.frame_ready.emit(frame)
+
+    def _collect(self, activity: Activity) -> None:
+        if solution := activity.solutions.take():
+            self.show(solution)
+        if complaint := activity.complaints.take():
+            self.complained.emit(complaint)
+        self.ticked.emit()
 
     def _end(self, activity: Activity) -> bool:
         if activity is not self.activity:
             return False
-        self._collect()
+        self._collect_frame(activity)
+        self._collect(activity)
         self._timer.stop()
         self.activity = None
         self.changed.emit()

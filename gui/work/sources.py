@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,8 @@ from gui.work.activity import Frame
 from gui.work.solution import Solution, solution_of
 from reconstruct.batch.in_run import stored_result
 from reconstruct.errors import InputError
-from reconstruct.io.frames import natural_key, open_files
-from reconstruct.io.recorded import Recorded
+from reconstruct.io.frames import Files, Frames, natural_key, open_files
+from reconstruct.io.recorded import Focus
 from reconstruct.io.run_folder import ENTRIES, HEADER, Run, is_run, open_run
 from reconstruct.progress import Progress
 from reconstruct.result import Result
@@ -32,13 +33,22 @@ SHOWN_KEYS = (
 
 @dataclass(frozen=True)
 class Source:
-    """A run at one of its points, or else a stack read from the user's own files."""
+    """A run, or else the user's own files, at one of its points.
+
+    `first` is the files' first point, which speaks for the size and the metadata of the others.
+    """
 
     paths: tuple[Path, ...]
     run: Run | None = None
-    stack: NDArray[Any] = field(default_factory=lambda: np.empty(0))
-    notes: tuple[str, ...] = ()
-    recorded: Recorded = field(default_factory=Recorded)
+    files: Files | None = None
+    first: Frames | None = None
+    point: tuple[int, int] = (0, 0)
+
+    @cached_property
+    def frames(self) -> Frames:
+        """The files' frames at this point. It may read them, so it is for lanes alone."""
+        assert self.files
+        return self.first if self.first and self.point == (0, 0) else self.files.at(*self.point)
 
     @property
     def name(self) -> str:
@@ -56,7 +66,9 @@ class Source:
     @property
     def frame_count(self) -> int:
         """Of this point."""
-        return len(self.run.frame_indices) if self.run else len(self.stack)
+        if self.run:
+            return len(self.run.frame_indices)
+        return len(self.first.values) if self.first else 0
 
     @property
     def known(self) -> Mapping[str, Any]:
@@ -65,11 +77,12 @@ class Source:
 
     def holds(self, path: Path) -> bool:
         """Whether `path` is, or lies within, what was read."""
-        raw = [self.run.folder / entry for entry in ENTRIES] if self.run else self.paths
+        read = [*self.paths, *(self.files.paths if self.files else ())]
+        raw = [self.run.folder / entry for entry in ENTRIES] if self.run else read
         return any(path.resolve().is_relative_to(one.resolve()) for one in raw)
 
     def at(self, time: int, position: int) -> "Source":
-        return replace(self, run=self.run.at(time, position)) if self.run else self
+        return replace(self, run=self.run and self.run.at(time, position), point=(time, position))
 
     def frame(self, index: int) -> Frame:
         caption = f"{index + 1} of {self.frame_count}{', simulated' * self.simulated}"
@@ -77,21 +90,25 @@ class Source:
             stored = self.run.frame_indices[index]
             level = self.run.header["optics"].get("saturation_counts")
             return Frame(self.run.frame(stored), level, caption)
-        whole = self.stack.dtype.kind in "ui"
-        return Frame(self.stack[index], np.iinfo(self.stack.dtype).max if whole else None, caption)
+        counts = self.frames.values[index]
+        whole = counts.dtype.kind in "ui"
+        return Frame(counts, np.iinfo(counts.dtype).max if whole else None, caption)
 
 
 def open_source(paths: Sequence[Path], reading: Mapping[str, str]) -> Source:
     """A dialog or a drop gives files in no useful order, so they are sorted: z2 before z10.
 
-    `reading` may name the `array`, its `axes`, and the `time` and `position` to take from it.
+    `reading` may name the `array`, its `axes`, and the `channel_index` to take from it.
     """
     paths = tuple(path.parent if path.name == HEADER else path for path in paths)
     paths = tuple(path.absolute() for path in sorted(paths, key=natural_key))
     if not any(map(is_run, paths)):
-        files = open_files(paths, array=reading.get("array"), axes=reading.get("axes"))
-        frames = files.at(_index(reading, "time"), _index(reading, "position"))
-        return Source(paths, stack=frames.values, notes=frames.notes, recorded=frames.recorded)
+        array, axes, channel = (reading.get(key) for key in ("array", "axes", "channel_index"))
+        if channel and not channel.isdecimal():
+            raise InputError("give --channel-index a whole number, counted from 0")
+        index = int(channel) if channel else None
+        files = open_files(paths, array=array, axes=axes, channel_index=index)
+        return Source(paths, files=files, first=files.at(0, 0))
     if len(paths) > 1:
         raise InputError("open one run folder at a time")
     run = open_run(paths[0])
@@ -101,14 +118,14 @@ def open_source(paths: Sequence[Path], reading: Mapping[str, str]) -> Source:
     return Source(paths, run)
 
 
-def result_at(source: Source, recipe: Recipe, progress: Progress) -> Result:
+def result_at(source: Source, recipe: Recipe, focus: Focus | None, progress: Progress) -> Result:
     """The result of the source's point, with the recipe's settings over any that it recorded."""
     keywords = {**recipe.settings, **recipe.references(), "progress": progress}
     if source.run:
         as_recorded = not (recipe.settings or recipe.flat or recipe.dark)
         return (as_recorded and stored_result(source.run)) or source.run.solve(**keywords)
-    joined = source.recorded.settings(recipe.technique, recipe.settings)
-    result = solve(recipe.technique, source.stack, **keywords | dict(joined.settings))
+    joined = source.frames.recorded.settings(recipe.technique, recipe.settings, focus)
+    result = solve(recipe.technique, source.frames.values, **keywords | dict(joined.settings))
     return replace(result, details={**result.details, "notes": list(joined.notes)})
 
 
@@ -118,12 +135,6 @@ def finished(source: Source, result: Result) -> Solution:
     if truth is None or truth.shape != result.map.shape:
         return solution_of(result, final=True)
     return solution_of(result, final=True, truth=truth, error=relative_error(result, truth))
-
-
-def _index(reading: Mapping[str, str], key: str) -> int | None:
-    if key in reading and not reading[key].isdecimal():
-        raise InputError(f"give --{key} a whole number, counted from 0")
-    return int(reading[key]) if key in reading else None
 
 
 def _truth(run: Run, result: Result) -> NDArray[np.float32] | None:

@@ -19,7 +19,7 @@ from acquire.rig import Rig
 from acquire.schedule import Schedule
 from acquire.series import Series
 from gui.wording import readable
-from gui.work.activity import Activity, Frame, Pace
+from gui.work.activity import LIVE, Activity, Frame, Pace
 from gui.work.connection import Connection, Plan
 from gui.work.solution import Solved, solution_of
 from gui.work.sources import Source
@@ -76,7 +76,7 @@ def live_camera(instrument: Instrument, activity: Activity) -> None:
     try:
         with closing(camera.stream(threading.Event())) as frames:
             for counts in frames:
-                activity.frames.put(Frame(counts, camera.config.saturation_counts, "live"))
+                activity.frames.put(Frame(counts, camera.config.saturation_counts, LIVE))
                 activity.control.check()
                 due_s = max(due_s + SHORTEST_LIVE_FRAME_S, time.monotonic())
                 time.sleep(max(due_s - time.monotonic(), 0))
@@ -123,7 +123,7 @@ def _watched(
 
     def pass_on(name: str, document: dict[str, Any]) -> None:
         if name == "event" and camera.image_key in (data := document["data"]):
-            parts = [data[ROLE_KEY]] if activity.pace else ["live"]
+            parts = [data[ROLE_KEY]] if activity.pace else [LIVE]
             if data[ROLE_KEY] == "specimen":
                 parts += [f"time {data[TIME_KEY] + 1} of {times}"] * (times > 1)
                 parts += [f"position {data[POSITION_KEY] + 1} of {positions}"] * (positions > 1)

@@ -1,6 +1,9 @@
 """`phaserig gui`."""
 
 import logging
+import os
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import click
@@ -14,7 +17,7 @@ from reconstruct.errors import InputError
     params=[
         click.Argument(["run"], required=False, type=options.PATH),
         options.path_option("--rig", "The hardware and its optics. [default: simulated]"),
-        options.switch("--debug", "Print a traceback with each failure."),
+        options.switch("--debug", "Print tracebacks, and whatever the drivers print."),
     ]
 )
 def gui(run: Path | None, rig: Path | None, debug: bool) -> None:
@@ -32,4 +35,9 @@ def gui(run: Path | None, rig: Path | None, debug: bool) -> None:
         logging.getLogger("gui").setLevel(logging.DEBUG)
     else:  # Bluesky's loop logs a traceback when Stop comes just as a device answers.
         logging.getLogger("asyncio").setLevel(logging.CRITICAL)
-    launch(run, rig)
+    # Bluesky prints "Aborting" at every Stop, which here is no failure.
+    with (
+        Path(os.devnull).open("w", encoding="utf-8") as nowhere,
+        redirect_stdout(sys.stdout if debug else nowhere),
+    ):
+        launch(run, rig)

@@ -5,17 +5,21 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from reconstruct.objects import MeasuredObject, measure_objects
-from reconstruct.quantities import Scale, scales
+from reconstruct.quantities import INCREMENT_UM3_PER_PG, Scale, scales
 from reconstruct.result import Result
 
 
-def write_objects(result: Result, path: Path) -> None:
-    rows = object_table(result)
+def write_objects(
+    result: Result, path: Path, increment_um3_per_pg: float = INCREMENT_UM3_PER_PG
+) -> None:
+    rows = object_table(result, increment_um3_per_pg)
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows(rows)
 
 
-def object_table(result: Result) -> list[Sequence[object]]:
+def object_table(
+    result: Result, increment_um3_per_pg: float = INCREMENT_UM3_PER_PG
+) -> list[Sequence[object]]:
     """A heading, and a row an object. What the optics do not tell, such as mass, is empty."""
     stated = [scale for scale in scales(result) if scale.quantity != "dry mass"]
     volume, length = result.map.ndim == 3, "um" if result.pixel_um else "px"
@@ -30,7 +34,7 @@ def object_table(result: Result) -> list[Sequence[object]]:
     ]
     rows = [
         [number, *("" if cell is None else f"{cell:.7g}" for cell in _row(result, one, stated))]
-        for number, one in enumerate(measure_objects(result), start=1)
+        for number, one in enumerate(measure_objects(result, increment_um3_per_pg), start=1)
     ]
     return [heading, *rows]
 

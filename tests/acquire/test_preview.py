@@ -1,8 +1,11 @@
 import threading
 
 import numpy as np
+import pytest
 
 from acquire import LivePreview, Recorder, connect, plan
+from acquire.series import Series
+from reconstruct.hologram.preview import HologramPreview
 from reconstruct.io import open_run
 
 ONE_BEAD = {"specimen": {"kind": "beads", "positions_um": [(0, 0)], "diameter_um": 8}}
@@ -17,6 +20,25 @@ def test_the_last_preview_shows_the_specimen(engine, small_rig):
     preview.wait()
     truth = instrument.truth()
     assert np.std(shown[-1].map - truth) < 0.3 * np.std(truth)
+
+
+@pytest.mark.parametrize(("focus_um", "made"), [((0, 0), 1), ((0, 5), 2)])
+def test_a_single_frame_keeps_its_preview_until_the_focus_moves(
+    focus_um, made, engine, small_rig, monkeypatch
+):
+    monkeypatch.setattr("acquire.preview.KEPT_S", 1e6)
+    documents, previews, shown = [], [], threading.Semaphore(0)
+    monkeypatch.setattr(HologramPreview, "result", lambda self: previews.append(self) or True)
+    acquiring = plan("hologram", connect(small_rig("hologram")), series=Series(repeat=2))
+    engine(acquiring, lambda name, document: documents.append((name, document)))
+    preview, places = LivePreview(lambda _: shown.release()), iter(focus_um)
+    for name, document in documents:
+        if name == "event":
+            document["data"]["focus"] = next(places)
+        preview(name, document)
+        assert name != "event" or shown.acquire(timeout=60)
+    preview.wait()
+    assert (len(previews), len(set(previews))) == (2, made)
 
 
 def test_a_stuck_and_failing_display_neither_holds_up_nor_fails_the_run(

@@ -6,8 +6,10 @@ from PySide6.QtGui import QDropEvent
 
 from gui.work.activity import Frame
 from gui.work.solution import solution_of
-from reconstruct import Result
+from reconstruct import Result, solve
+from reconstruct.batch import read_result
 from reconstruct.defocus.settings import DefocusSettings
+from reconstruct.io.run_folder import Run
 
 
 def show(operator, values, **about):
@@ -53,6 +55,11 @@ def test_a_plateau_of_one_radian_reads_weighs_and_exports_as_84_7_nm(operator, t
         tmp_path / "a.csv", delimiter=",", skiprows=1, encoding="utf-8-sig"
     ).T
     assert np.trapezoid(path_nm, distance_um) == pytest.approx(15 * 84.67, rel=1e-3)
+    result.set_increment(0.2)
+    window.exports.save("objects", tmp_path / "objects.csv")
+    operator.settle()
+    plateau = np.genfromtxt(tmp_path / "objects.csv", delimiter=",", names=True)
+    assert plateau["dry_mass_pg"] == pytest.approx(150 * 0.08467 / 0.2, rel=0.01)
     window.exports.save("map", tmp_path / "a.tif")
     operator.settle()
     assert "exists" in operator.error
@@ -108,7 +115,7 @@ def test_zoom_is_linked(operator):
     assert raw.box.viewRect().contains(raw.bounds)
 
 
-def test_sliders_reach_every_time_and_position(operator):
+def test_sliders_reach_the_stored_result_of_every_time_and_position(operator, monkeypatch):
     window = operator.window
     for _ in range(2):
         operator.click(window.series.add)
@@ -118,12 +125,16 @@ def test_sliders_reach_every_time_and_position(operator):
     operator.type(window.series, repeat="2")
     operator.acquire()
     first, run = operator.session.solution.result.map, operator.archive.source.run
+    expected = run.at(1, 1).solve().map
+    monkeypatch.delattr(Run, "solve")
     window.viewer.times.slider.setValue(1)
-    window.viewer.positions.slider.setValue(1)
+    slider = window.viewer.positions.slider
+    operator.qtbot.mouseClick(slider, Qt.MouseButton.LeftButton, pos=slider.rect().topRight())
     operator.settle()
     shown = window.viewer.result.view.image.image
     assert window.viewer.positions.caption.text() == "2 of 2  P2"
-    np.testing.assert_array_equal(shown, run.at(1, 1).solve().map)
+    np.testing.assert_array_equal(shown, expected)
+    np.testing.assert_array_equal(shown, read_result(run.folder, 1, 1).map)
     np.testing.assert_array_equal(window.viewer.raw.view.image.image, run.frame(11))
     truth = operator.session.solution.layers["Truth"].result.map
     assert np.std(shown - truth) < np.std(first - truth)
@@ -188,12 +199,43 @@ def test_a_hyperstack_gives_its_pixel_size_and_the_chosen_time(operator, tmp_pat
     data = operator.window.data
     operator.window.open([tmp_path / "cells.tif"])
     operator.settle()
-    assert "“Time”" in operator.error
-    data.reading["time"].fill("1")
-    operator.window.open([tmp_path / "cells.tif"])
+    assert data.form.fields["pixel_um"].editor.placeholderText() == "from the file"
+    for key in ("z_um", "wavelength_nm"):
+        assert data.form.fields[key].editor.placeholderText() == "needed"
+    operator.window.viewer.times.slider.setValue(1)
     operator.settle()
     np.testing.assert_array_equal(operator.window.viewer.raw.view.image.image, stack[1, 0])
     operator.type(data.form, z_um="-6,0,6", wavelength_nm="530")
     operator.click(data.solve)
     operator.settle()
     assert operator.session.solution.result.pixel_um == pytest.approx(0.25)
+    optics = {"z_um": (-6, 0, 6), "wavelength_nm": 530, "pixel_um": 0.25}
+    for time in (1, 0):
+        operator.window.viewer.times.slider.setValue(time)
+        operator.settle()
+        expected = solve("defocus", stack[time], **optics).map
+        np.testing.assert_array_equal(operator.session.solution.result.map, expected)
+
+
+def test_the_z_of_a_file_is_counted_from_the_chosen_frame_and_can_be_flipped(operator, tmp_path):
+    stack = np.random.default_rng(0).poisson(1000, (4, 2, 32, 32)).astype(np.uint16)
+    about = {"axes": "ZCYX", "unit": "um", "spacing": 2}
+    tifffile.imwrite(tmp_path / "cells.tif", stack, imagej=True, resolution=(4, 4), metadata=about)
+    data = operator.window.data
+    operator.window.open([tmp_path / "cells.tif"])
+    operator.settle()
+    assert "“Channel index”" in operator.error
+    operator.type(data.reading, channel_index="1")
+    operator.click(data.reading.again)
+    operator.settle()
+    np.testing.assert_array_equal(operator.window.viewer.raw.view.image.image, stack[0, 1])
+    operator.type(data.form, wavelength_nm="530")
+    for wrong in ("first", "9"):
+        operator.type(data.focus, focus_frame=wrong)
+        operator.click(data.solve)
+        operator.settle()
+        assert data.focus.fields["focus_frame"].error.text()
+    operator.type(data.focus, focus_frame="1", flip_z="yes")
+    operator.click(data.solve)
+    operator.settle()
+    assert operator.session.solution.result.settings.z_um == (2, 0, -2, -4)

@@ -139,6 +139,7 @@ def test_a_lost_camera_is_a_sentence_and_the_run_can_be_continued(operator):
     operator.break_rig(disconnect="camera", after_frames=2)
     operator.acquire()
     assert "camera does not answer: check its power and cable" in operator.error.lower()
+    operator.window.side.setCurrentWidget(operator.window.data)
     assert operator.window.data.facts.facts["Frames"] == "2 of 3"
     operator.break_rig()
     operator.click(operator.window.data.resume)

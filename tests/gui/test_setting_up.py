@@ -8,9 +8,11 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLabel
 
 from acquire import load_recipe, load_rig
+from gui.panels.form import SettingsForm
 from gui.work import connection
 from gui.work.activity import Kind
 from gui.work.draft import Draft
+from reconstruct.techniques import technique_named
 
 
 def test_a_wrong_setting_is_marked_in_place_and_takes_no_frame(operator, tmp_path):
@@ -25,6 +27,22 @@ def test_a_wrong_setting_is_marked_in_place_and_takes_no_frame(operator, tmp_pat
     assert "its limits are -500 to 500" in operator.window.summary.text.text()
     assert not fields["wavelength_nm"].error.isVisible()
     assert not (tmp_path / "runs").exists()
+
+
+def test_an_empty_field_says_whether_it_is_automatic_optional_or_needed(app):
+    form = SettingsForm("frames", "acquire", "solve", "optics")
+    form.build(technique_named("dic"))
+    expected = {
+        "angles_deg": "automatic",
+        "exposure_s": "automatic",
+        "tv_weight": "automatic",
+        "na": "optional",
+        "flat": "optional",
+        "shear_um": "needed",
+        "wavelength_nm": "550",
+    }
+    form.hint({"wavelength_nm": 550.0})
+    assert {key: form.fields[key].editor.placeholderText() for key in expected} == expected
 
 
 def test_a_recipe_survives_loading_and_saving(dashboard, rig_file, tmp_path):

@@ -1,0 +1,71 @@
+"""The fields that say how to read a user's own files, and where their focus lies."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+from PySide6.QtWidgets import QWidget
+
+from gui.panels.form import AUTOMATIC, Field
+from gui.widgets import STRETCH, button, column, heading, row
+from gui.work.draft import FieldsError
+from reconstruct.io.recorded import Focus
+
+
+class _Fields(QWidget):
+    def __init__(self, abouts: Mapping[str, str]) -> None:
+        super().__init__()
+        self.fields = {key: Field(key, about) for key, about in abouts.items()}
+        for field in self.fields.values():
+            field.hint(None, AUTOMATIC)
+
+    def texts(self) -> dict[str, str]:
+        return {key: field.text for key, field in self.fields.items() if field.text}
+
+    def clear(self) -> None:
+        for field in self.fields.values():
+            field.fill("")
+            field.blame("")
+
+
+class ReadingFields(_Fields):
+    def __init__(self, read_again: Callable[[], object]) -> None:
+        super().__init__(
+            {
+                "array": "Which array, in a file of several.",
+                "axes": "The file's axis order, such as yxz or tzyx.",
+                "channel_index": "Which channel of a hyperstack, counted from 0.",
+            }
+        )
+        self.again = button("Read again", read_again)
+        self.setLayout(column(*self.fields.values(), row(STRETCH, self.again), spacing=4))
+
+
+class FocusFields(_Fields):
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "focus_frame": "For z from the file: the frame in focus, counted from 0.",
+                "focus_um": "For z from the file: its value at the focus.",
+            }
+        )
+        about = "The z in the file or in the Z field has the opposite sign to phaserig's."
+        self.fields["flip_z"] = Field("flip_z", about, ["yes", "no"])
+        self.fields["flip_z"].hint(False)
+        self.setLayout(column(heading("Focus of the files"), *self.fields.values(), spacing=4))
+
+    def value(self) -> Focus:
+        flip = self.fields["flip_z"].text == "yes"
+        return Focus(self._number("focus_frame"), self._number("focus_um"), flip)
+
+    def blame(self, messages: Mapping[str, str]) -> None:
+        for key, field in self.fields.items():
+            field.blame(messages.get(key, ""))
+
+    def _number(self, key: str) -> float | None:
+        if not (text := self.fields[key].text):
+            return None
+        with suppress(ValueError):
+            if math.isfinite(number := float(text)):
+                return number
+        raise FieldsError({key: "Give a number, such as 2."})
