@@ -6,6 +6,9 @@ reaches across the whole field. No frame can reveal it. It is found here as the 
 border that leaves the specimen's empty ground flattest, allowed only where the border is not empty.
 """
 
+import math
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,45 +18,75 @@ from scipy import ndimage
 from reconstruct.numerics import fft
 from reconstruct.numerics.background import background_level
 from reconstruct.numerics.basis import Basis
+from reconstruct.numerics.ranks import quantile
 
 COARSE_SIDE = 72
 KNOT_SPACING = 4
 ROUNDS = 5
-GROUND_PERCENTILE = 15
+GROUND_SHARE = 0.15
 # The slope across the border is expected to be the curvature there, over this many coarse pixels.
 REACH = 2.0
 # Above 1, steep places lose their say altogether, so objects are not flattened.
 REJECTION = 1.25
 
 
-def border_swell(
-    phase: NDArray[np.float32], basis: Basis, response: NDArray[np.float64]
-) -> NDArray[np.float32]:
-    """What to subtract from `phase`, made by a filter with this `response` over `basis.radii`."""
-    step_px = max(np.sqrt(phase.size) / COARSE_SIDE, 1)
+@dataclass(frozen=True)
+class _Border:
+    """What follows from the field's shape alone. A source is a slope across part of the border.
+
+    Attributes:
+        step_px, taper: the coarse grid's pixel, and the window that brings a spectrum down to it.
+        along_y, along_x: `(source, frequency)`, the factors of the sources' spectra.
+        sources, places: on the coarse grid, their spectra, and weights for a mean around each.
+        inverse_curvature: from the spectrum of a source to that of its swell.
+    """
+
+    step_px: float
+    taper: NDArray[np.float32]
+    along_y: NDArray[np.float32]
+    along_x: NDArray[np.float32]
+    sources: NDArray[np.float32]
+    places: NDArray[np.float32]
+    inverse_curvature: NDArray[np.float32]
+
+
+@lru_cache(maxsize=2)
+def _border_of(basis: Basis) -> _Border:
+    step_px = max(math.sqrt(math.prod(basis.shape)) / COARSE_SIDE, 1)
     rows, columns = (
-        min(max(round(side / step_px), 8), side, 3 * COARSE_SIDE) for side in phase.shape
+        min(max(round(side / step_px), 8), side, 3 * COARSE_SIDE) for side in basis.shape
     )
     fy, fx = basis.frequencies
     curvature = ((2 * np.pi) ** 2 * (fy**2 + fx**2)).astype(np.float32)
     curvature[0, 0] = np.inf
-    swell_per_source = basis.spread(response) / curvature
-
     taper = np.outer(_taper(rows), _taper(columns)).astype(np.float32)
-    coarse = fft.idct2(basis.forward(phase)[:rows, :columns] * taper)
-    along_y, along_x = _sources(phase.shape, (rows, columns))
+    along_y, along_x = _sources(basis.shape, (rows, columns))
     sources = along_y[:, :rows, np.newaxis] * along_x[:, np.newaxis, :columns] * taper
-    swells = fft.idct2(sources * swell_per_source[:rows, :columns])
     places = np.maximum(fft.idct2(sources), 0) ** 2
+    places /= places.sum(axis=(1, 2), keepdims=True)
+    return _Border(step_px, taper, along_y, along_x, sources, places, 1 / curvature)
+
+
+def border_swell(
+    spectrum: NDArray[np.float32], basis: Basis, response: NDArray[np.float64]
+) -> NDArray[np.float32]:
+    """What to subtract from the phase's `spectrum`, made by a filter with this `response`."""
+    border = _border_of(basis)
+    low = np.s_[: border.taper.shape[0], : border.taper.shape[1]]
+    swell_per_source = basis.spread(response)
+    swell_per_source *= border.inverse_curvature
+    coarse = fft.idct2(spectrum[low] * border.taper)
+    swells = fft.idct2(border.sources * swell_per_source[low])
 
     # The swell has no curvature, so curvature tells objects from ground before it is known.
     # Dividing each frame by its own mean leaves a constant curvature, which is no object either.
     laplacian = ndimage.laplace(coarse)
     structure = ndimage.gaussian_filter((laplacian - background_level(laplacian)) ** 2, 1.5)
     structure = np.minimum(structure, ndimage.gaussian_filter(laplacian**2, 1.5))
-    nearby = np.tensordot(places, structure, 2) / places.sum(axis=(1, 2))
-    slopes = _flattening_slopes(coarse, swells, structure, (REACH / step_px**2) ** 2 * nearby)
-    return fft.idct2((along_y.T * slopes.astype(np.float32)) @ along_x * swell_per_source)
+    variances = (REACH / border.step_px**2) ** 2 * np.tensordot(border.places, structure, 2)
+    slopes = _flattening_slopes(coarse, swells, structure, variances).astype(np.float32)
+    swell_per_source *= (border.along_y.T * slopes) @ border.along_x
+    return swell_per_source
 
 
 def _flattening_slopes(
@@ -63,18 +96,20 @@ def _flattening_slopes(
     variances: NDArray[np.float32],
 ) -> NDArray[np.float64]:
     """Reweighted least squares for the mix of `swells` that leaves the sparsest gradient."""
-    columns = np.stack([np.gradient(swells, axis=axis) for axis in (1, 2)], axis=1)
-    columns = columns.reshape(len(swells), -1) * np.sqrt(variances, dtype=float)[:, np.newaxis]
+    columns = np.empty((len(swells), 2, *image.shape))
+    columns[:, 0], columns[:, 1] = np.gradient(swells, axis=(1, 2))
+    columns = columns.reshape(len(swells), -1)
+    columns *= np.sqrt(variances, dtype=float)[:, np.newaxis]
     gradient = np.array(np.gradient(image), dtype=float)
     roughness = structure.astype(float)
     least = 1e-6 * roughness.mean() + 1e-30
+    scaled = np.empty_like(columns)
     for _ in range(ROUNDS):
-        ground = np.percentile(roughness, GROUND_PERCENTILE) + least
-        weights = (1 + roughness / ground) ** -REJECTION / ground
-        weighted = columns * np.tile(weights.ravel(), 2)
-        mix = np.linalg.solve(
-            weighted @ columns.T + np.eye(len(swells)), weighted @ gradient.ravel()
-        )
+        ground = quantile(roughness, GROUND_SHARE) + least
+        scale = np.tile(np.sqrt((1 + roughness / ground) ** -REJECTION / ground).ravel(), 2)
+        np.multiply(columns, scale, out=scaled)
+        normal = scaled @ scaled.T + np.eye(len(swells))
+        mix = np.linalg.solve(normal, scaled @ (scale * gradient.ravel()))
         left = gradient - (mix @ columns).reshape(gradient.shape)
         roughness = structure + ndimage.gaussian_filter(np.sum(left**2, axis=0), 1)
     return mix * np.sqrt(variances)

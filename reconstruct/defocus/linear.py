@@ -1,5 +1,7 @@
 """The solvers that filter the frames: `smart`, `tie` and `gp-tie`."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -22,11 +24,30 @@ from reconstruct.numerics.integration import differences, integrate
 DIMMEST = 0.1
 
 
-def solve_linear(stack: Stack, settings: DefocusSettings) -> Estimate:
-    """Learn the specimen's spectrum and the errors from the stack, then filter it."""
+@dataclass(frozen=True)
+class Learnt:
+    """The filter for one stack, with what was found on the way. Tables are by ring.
+
+    Attributes:
+        spectra: of the stack's planes.
+        response: the share of the phase that the filter passes.
+        prior: the variances of alpha and beta.
+        variance: that of the error which is expected in the phase.
+        fit, best_fit: of this filter, and of the Wiener filter.
+    """
+
+    ready: RadialFilter
+    spectra: list[NDArray[np.float32]]
+    response: NDArray[np.float64]
+    prior: NDArray[np.float64]
+    variance: NDArray[np.float64]
+    fit: Fit
+    best_fit: Fit
+
+
+def learn_filter(stack: Stack, settings: DefocusSettings) -> Learnt:
+    """Learn the specimen's spectrum and the errors from the stack, and from them the gains."""
     basis = basis_for(stack.shape, settings.periodic)
-    pixel_um = settings.specimen_pixel_um
-    frequency_per_um = basis.radii / pixel_um
     pairs = Pairs.of(stack.z_um, stack.noise)
     transfer = pairs.mix @ transfer_table(settings, basis, tuple(stack.z_um))
     spectra = [basis.forward(frame) for frame in stack.contrast]
@@ -37,28 +58,37 @@ def solve_linear(stack: Stack, settings: DefocusSettings) -> Estimate:
     gains, _ = posterior(transfer, errors, prior)
     best_fit = fit = Fit.of(values, basis, transfer, gains, pairs.noise)
     if settings.solver in ("tie", "gp-tie"):
+        frequency_per_um = basis.radii / settings.specimen_pixel_um
         gains = pairs.mix @ tie_gains(stack, settings, frequency_per_um, prior)
         fit = Fit.of(values, basis, transfer, gains, pairs.noise)
 
     response = np.sum(gains[BETA] * transfer[BETA], axis=0)
-    ready = RadialFilter(basis, pairs.mix.T @ gains)
-    phase, absorption = phase_and_absorption(ready, spectra, response)
-
     leak = np.sum(gains[BETA] * transfer[ALPHA], axis=0)
     variance = np.sum(gains[BETA] ** 2 * errors, axis=0)
     variance += (1 - response) ** 2 * prior[BETA] + leak**2 * prior[ALPHA]
-    period_um, too_near = low_frequency_report(basis, response, prior[BETA], pixel_um)
+    ready = RadialFilter(basis, pairs.mix.T @ gains)
+    return Learnt(ready, spectra, response, prior, variance, fit, best_fit)
+
+
+def solve_linear(stack: Stack, settings: DefocusSettings) -> Estimate:
+    """Filter the stack, and say how far to trust the result."""
+    learnt = learn_filter(stack, settings)
+    basis, pixel_um = learnt.ready.basis, settings.specimen_pixel_um
+    phase, absorption = phase_and_absorption(learnt.ready, learnt.spectra, learnt.response)
+
+    period_um, too_near = low_frequency_report(basis, learnt.response, learnt.prior[BETA], pixel_um)
     rings = basis.rings.ravel()
     power = np.bincount(rings, basis.forward(phase).ravel() ** 2, len(basis.radii)) / rings.size
-    feature_um, range_rad = fit_prior(frequency_per_um, power, settings)
+    feature_um, range_rad = fit_prior(basis.radii / pixel_um, power, settings)
     details: dict[str, object] = {
-        "expected_rms_rad": float(np.sqrt(variance[1:] @ basis.ring_shares[1:])),
+        "expected_rms_rad": float(np.sqrt(learnt.variance[1:] @ basis.ring_shares[1:])),
         "feature_um": feature_um,
         "phase_range_rad": range_rad,
         "longest_period_um": period_um,
-        "misfit_beyond_noise": best_fit.beyond_noise,
+        "misfit_beyond_noise": learnt.best_fit.beyond_noise,
     }
-    return Estimate(phase, absorption, fit.misfit, details, best_fit.warnings(phase) + too_near)
+    warnings = learnt.best_fit.warnings(phase) + too_near
+    return Estimate(phase, absorption, learnt.fit.misfit, details, warnings)
 
 
 def with_stated_prior(
@@ -86,13 +116,21 @@ def phase_and_absorption(
     low wherever the specimen absorbs. Dividing the intensity out is the step of Teague (1983).
     """
     basis = ready.basis
-    alpha, beta = ready.apply(spectra, ALPHA), ready.apply(spectra, BETA)
-    intensity = np.maximum(1 + 2 * alpha, DIMMEST)
-    phase = beta if basis.periodic else beta - border_swell(beta, basis, response)
-    along_y, along_x = differences(phase, basis)
+    intensity = np.maximum(1 + 2 * ready.apply(spectra, ALPHA), DIMMEST)
+    along_y, along_x = differences(weak_phase(ready, spectra, response), basis)
     along_y *= 2 / (intensity + np.roll(intensity, -1, 0))
     along_x *= 2 / (intensity + np.roll(intensity, -1, 1))
     return integrate(along_y, along_x, basis), np.log(intensity) * np.float32(-0.5)
+
+
+def weak_phase(
+    ready: RadialFilter, spectra: Iterable[NDArray[np.float32]], response: NDArray[np.float64]
+) -> NDArray[np.float32]:
+    """Beta without the border's swell, which is the phase of a specimen that absorbs nothing."""
+    beta = ready.spectrum(spectra, BETA)
+    if not ready.basis.periodic:
+        beta -= border_swell(beta, ready.basis, response)
+    return ready.basis.inverse(beta)
 
 
 @lru_cache(maxsize=4)

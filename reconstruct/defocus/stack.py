@@ -69,7 +69,9 @@ def prepare(measurement: Measurement, settings: DefocusSettings) -> Stack:
     planes, first, plane_of = np.unique(
         _snapped(z_um, settings), return_index=True, return_inverse=True
     )
-    contrast, trusted = corrected.intensity[first], corrected.trusted[first]
+    # Frames that are already one for each plane, and in order, need no copy.
+    kept = slice(None) if np.array_equal(first, np.arange(len(z_um))) else first
+    contrast, trusted = corrected.intensity[kept], corrected.trusted[kept]
     for frame in np.setdiff1d(np.arange(len(z_um)), first):
         contrast[plane_of[frame]] += corrected.intensity[frame]
         trusted[plane_of[frame]] &= corrected.trusted[frame]

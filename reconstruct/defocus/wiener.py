@@ -37,13 +37,24 @@ class RadialFilter:
 
     def apply(self, spectra: Iterable[NDArray[np.float32]], part: int) -> NDArray[np.float32]:
         """The map of ALPHA or BETA, from each plane's contrast as `basis.forward` gives it."""
+        return self.basis.inverse(self.spectrum(spectra, part))
+
+    def spectrum(self, spectra: Iterable[NDArray[np.float32]], part: int) -> NDArray[np.float32]:
+        """The spectrum of that map."""
+        gains = self.gains[part].astype(np.float32)
         total = np.zeros(self.basis.rings.shape, np.float32)
-        rings = self.basis.rings
-        step = max(BLOCK_PX // rings.shape[1], 1)
-        for spectrum, table in zip(spectra, self.gains[part].astype(np.float32), strict=True):
-            for start in range(0, len(rings), step):
-                rows = slice(start, start + step)
+        # The gains are zero beyond the pupil, which is often most of the spectrum.
+        last = np.flatnonzero(gains.any(axis=0)).max(initial=0)
+        inside = (self.basis.rings[:, 0] <= last, self.basis.rings[0] <= last)
+        height, width = (np.flatnonzero(axis)[-1] + 1 for axis in inside)
+        rings = np.ascontiguousarray(self.basis.rings[:height, :width])
+        passed = np.zeros(rings.shape, np.float32)
+        step = max(BLOCK_PX // width, 1)
+        for spectrum, table in zip(spectra, gains, strict=True):
+            for start in range(0, height, step):
+                rows = slice(start, min(start + step, height))
                 term = table.take(rings[rows], mode="wrap")
-                term *= spectrum[rows]
-                total[rows] += term
-        return self.basis.inverse(total)
+                term *= spectrum[rows, :width]
+                passed[rows] += term
+        total[:height, :width] = passed
+        return total

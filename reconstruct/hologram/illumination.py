@@ -7,6 +7,8 @@ from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from reconstruct.numerics.ranks import median
+
 BLOCKS = 24
 HIGHEST_DEGREE = 6
 DEGREES = np.add.outer(np.arange(HIGHEST_DEGREE + 1), np.arange(HIGHEST_DEGREE + 1))
@@ -87,8 +89,11 @@ def _robust_fit(
     least_scatter = 1e-6 * float(np.abs(values).mean()) or 1e-6
     for _ in range(8):
         weighted = terms.T * weights
-        coefficients = np.linalg.lstsq(weighted @ terms, weighted @ values)[0]
+        normal = weighted @ terms
+        # The ridge holds down terms that the blocks cannot tell apart.
+        normal.flat[:: len(normal) + 1] += 1e-12 * normal.trace()
+        coefficients = np.linalg.solve(normal, weighted @ values)
         distance = np.abs(values - terms @ coefficients)
-        scatter = max(float(np.median(distance)), least_scatter)
+        scatter = max(median(distance), least_scatter)
         weights = 1 / (1 + (distance / (2.5 * scatter)) ** 2)
     return coefficients, scatter

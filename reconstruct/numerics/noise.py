@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from reconstruct.numerics.ranks import median
+
 MAD_PER_SIGMA = 0.6744897502
 MOST_ROWS = 128
 
@@ -19,4 +21,4 @@ def noise_sigma(image: NDArray[Any]) -> float:
     strips = image[starts + np.arange(4)[:, np.newaxis]].astype(np.float32)
     detail = np.abs(np.diff(np.diff(strips, 3, axis=0), 3, axis=2))
     gain = 20  # The norm of (1, -3, 3, -1), once for each axis.
-    return float(np.median(detail)) / MAD_PER_SIGMA / gain
+    return median(detail) / MAD_PER_SIGMA / gain
