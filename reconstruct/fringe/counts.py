@@ -10,6 +10,7 @@ from scipy import ndimage
 from reconstruct.correction import saturated_pixels
 from reconstruct.errors import InputError
 from reconstruct.fringe.settings import FringeSettings
+from reconstruct.numerics.ranks import quantile
 
 
 @dataclass(frozen=True)
@@ -40,16 +41,21 @@ def patterns_of(
         require_same_size(dark, frames, "dark frame")
         level = dark.mean(axis=0, dtype=np.float32)
     values = np.subtract(frames, level, dtype=np.float32)
-    measured = trusted = np.isfinite(values)
+    # The extremes alone show whether the pixels need to be looked at one by one.
+    lowest, highest = values.min(), values.max()
+    measured = trusted = np.ones(values.shape, np.bool_)
     warnings = []
-    if not measured.all():
+    if not (np.isfinite(lowest) and np.isfinite(highest)):
+        measured = trusted = np.isfinite(values)
         if not measured.any():
             raise InputError(f"no pixel of the {what} is a number: check how they were saved")
         values[~measured] = 0
+        lowest, highest = values.min(), values.max()
         warnings.append(f"{share(~measured)} of the pixels are not numbers, and are masked.")
-    hot = _hot_pixels(values)
-    if hot.any():
+    hot_above = _hot_level(values)
+    if highest > hot_above and (hot := _lone(values > hot_above)).any():
         values[hot] = 0
+        lowest, highest = values.min(), values.max()
         measured = trusted = measured & ~hot
         warnings.append(f"{share(hot)} of the pixels are hot, and are masked.")
     clipped = _clipped(frames, settings.saturation_counts)
@@ -61,7 +67,7 @@ def patterns_of(
                 "shorten the exposure or dim the light."
             )
     # Squares of very large or small values would leave the range of float32.
-    unit = float(max(values.max(), -values.min())) or 1.0
+    unit = float(max(highest, -lowest)) or 1.0
     values /= np.float32(unit)
     return Patterns(values, unit, measured, trusted, tuple(warnings))
 
@@ -80,11 +86,14 @@ def share(mask: NDArray[np.bool_]) -> str:
     return f"{percent:.0f} %" if percent >= 10 else f"{percent:.2g} %"
 
 
-def _hot_pixels(values: NDArray[np.float32]) -> NDArray[np.bool_]:
-    """Lone pixels far above the brightest fringe, which would bend the fringes around them."""
-    low, high = np.quantile(values.ravel()[:: values.size // 20_000 | 1], [0.005, 0.995])
-    hot = values > 2 * high - low
-    return hot & ~ndimage.binary_opening(hot, np.ones((1, 2, 2))) if hot.any() else hot
+def _hot_level(values: NDArray[np.float32]) -> float:
+    """Far above the brightest fringe. A lone pixel there would bend the fringes around it."""
+    some = values.ravel()[:: values.size // 20_000 | 1].copy()
+    return 2 * quantile(some, 0.995) - quantile(some, 0.005)
+
+
+def _lone(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    return mask & ~ndimage.binary_opening(mask, np.ones((1, 2, 2)))
 
 
 def _clipped(frames: NDArray[Any], saturation_counts: float | None) -> NDArray[np.bool_]:

@@ -1,5 +1,7 @@
 """The Fourier method (Takeda, Ina and Kobayashi, 1982): keep one sideband."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,11 +12,14 @@ from reconstruct.fringe.settings import Carrier, FringeSettings
 from reconstruct.fringe.smoothing import blur
 from reconstruct.numerics import fft
 from reconstruct.numerics.noise import noise_sigma
+from reconstruct.numerics.ranks import median
 
 EXTRAPOLATIONS = 5
 SIDEBAND_SHARE = 0.98
 # In carriers. With its soft edge this window ends just short of the zero order.
 CLEAR_OF_ZERO_ORDER = 0.8
+# A sideband's faint tail may widen the window this far. The limit itself marks a cramped one.
+WIDEST_FOR_TAIL = 0.78
 
 
 def solve_fourier(
@@ -60,9 +65,16 @@ def _demodulate(
     spectrum = fft.rfft2(fringes)
     fy, fx = (axis.astype(np.float32) for axis in fft.frequencies(shape, half=True))
     sidebands = [_distance(fy, fx, carrier, sign) for sign in (1, -1)]
-    radius = settings.window_radius or min(
-        _radius(spectrum, np.minimum(*sidebands), carrier, settings), widest / period_px
-    )
+    radius = settings.window_radius
+    if radius is None:
+        distance = np.minimum(*sidebands)
+        radius = _radius(spectrum, distance, carrier)
+        # The other solvers sharpen the edges themselves.
+        ring = (distance > radius) & (distance < WIDEST_FOR_TAIL / period_px)
+        inner = fy**2 + fx**2 < period_px**-2
+        if settings.solver == "fourier" and _has_tail(known, shape, ring & inner, ring & ~inner):
+            radius = WIDEST_FOR_TAIL / period_px
+        radius = min(radius, widest / period_px, _pupil(settings))
     ours, mirrored = (
         _window(own, other, radius, 1 / period_px) for own, other in (sidebands, sidebands[::-1])
     )
@@ -110,10 +122,7 @@ def _distance(
 
 
 def _radius(
-    spectrum: NDArray[np.complex64],
-    distance: NDArray[np.float32],
-    carrier: Carrier,
-    settings: FringeSettings,
+    spectrum: NDArray[np.complex64], distance: NDArray[np.float32], carrier: Carrier
 ) -> float:
     """Half way to the zero order, or as much further as steep phase has spread the sideband."""
     frequency = float(np.hypot(*carrier))
@@ -123,12 +132,35 @@ def _radius(
     floor = np.min(totals[counts > 0][8:80] / counts[counts > 0][8:80], initial=power.mean())
     enclosed = np.cumsum((totals - floor * counts)[:80])
     reach = np.argmax(enclosed >= SIDEBAND_SHARE * enclosed[-1]) / 40
-    radius = frequency * max(1.4 * float(reach), 0.5)
-    if settings.na and settings.wavelength_nm and settings.pixel_um:
-        # The objective passes nothing further out, and the window's edge is soft.
-        pupil = settings.na * settings.specimen_pixel_um / (settings.wavelength_nm / 1000)
-        return min(radius, 1.25 * pupil)
-    return radius
+    return frequency * max(1.4 * float(reach), 0.5)
+
+
+def _has_tail(
+    fringes: NDArray[np.float32],
+    shape: fft.Shape,
+    towards: NDArray[np.bool_],
+    away: NDArray[np.bool_],
+) -> bool:
+    """Whether the light from sharp edges outweighs the noise and the zero order in a ring.
+
+    The zero order shows as an excess of power in the part of the ring that lies `towards` it.
+    """
+    if not (towards.any() and away.any()):
+        return False
+    # Untapered, the frame's own border would pass for an edge.
+    down, across = (np.hanning(side).astype(np.float32) for side in fringes.shape)
+    tapered = np.zeros(shape, np.float32)
+    tapered[: len(down), : len(across)] = fringes * down[:, np.newaxis] * across
+    power = np.abs(fft.rfft2(tapered)) ** 2
+    noise, tail = median(power[::3, ::3]) / math.log(2), power[away].mean()
+    return bool(tail > 2 * noise + max(power[towards].mean() - tail, 0))
+
+
+def _pupil(settings: FringeSettings) -> float:
+    """The objective passes nothing further out than this, with room for the window's soft edge."""
+    if not (settings.na and settings.wavelength_nm and settings.pixel_um):
+        return math.inf
+    return 1.25 * settings.na * settings.specimen_pixel_um / (settings.wavelength_nm / 1000)
 
 
 def _window(

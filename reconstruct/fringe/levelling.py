@@ -1,6 +1,8 @@
 """The tilt and the level of a phase map's empty ground."""
 
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,11 @@ SAMPLES = 4000
 GROUND_SHARE = 0.3
 BASELINES = (1 / 40, 1 / 15, 1 / 6, 1 / 3)  # As shares of the field.
 MOST_SLIDE_RAD = 0.3
+# The ground's breadth in its narrowest direction, as a share of the field's: the least for one flat
+# piece, and for troughs or a rim, which have to lie all over the field.
+WIDE, ALL_OVER = 0.4, 0.8
+# Narrow terraces are ground if this share of the field is flat, as between sharp steps.
+MOSTLY_FLAT = 0.7
 Doubles = NDArray[np.float64]
 
 
@@ -26,6 +33,11 @@ class Ground:
     offset: float
     tilt: tuple[float, float]
     seen: bool
+
+    @property
+    def carrier(self) -> tuple[float, float]:
+        """The tilt in cycles per pixel."""
+        return float(self.tilt[0] / (2 * np.pi)), float(self.tilt[1] / (2 * np.pi))
 
     def ramp(self, shape: tuple[int, ...]) -> NDArray[np.float32]:
         down, across = (
@@ -44,32 +56,67 @@ def ground_plane(phase: NDArray[np.float32], valid: NDArray[np.bool_]) -> Ground
     """The tilt that a good part of the field shares, whatever stands on it.
 
     It is fitted to the rise between pairs of points, ever further apart. So every terrace counts
-    as ground, and neither a step nor a slip in the unwrapping tilts the plane.
+    as ground, and neither a step nor a slip in the unwrapping tilts the plane. The flanks of
+    a grating share a tilt too, but each is a narrow strip.
     """
     smooth, points = blur(phase, 1.5), _sample(valid)
     values = smooth[tuple(points)].astype(np.float64)
-    design = np.column_stack([np.ones(len(values)), *points])
+    design = np.vstack([np.ones(len(values)), points]).T
     overall = _overall_tilt(smooth, valid)
     relief = float(np.std(values - overall @ points))
     tilt, closeness, planar = None, np.inf, True
+    nearby = None
     for index, baseline in enumerate(BASELINES):
         runs, rises = _pairs(smooth, valid, points, baseline)
         if len(rises) < 100:
             break
+        nearby = nearby or (runs, rises)
         better = _polished(_commonest_tilt(runs, rises) if tilt is None else tilt, runs, rises)
         # Longer baselines beat the noise, but only help while the ground stays planar along them.
-        planar = index < 2 or _closeness(better, runs, rises) < 1.5 * closeness
+        closer = _closeness(wrap(rises - runs @ better))
+        planar = index < 2 or closer < 1.5 * closeness
         if not planar:
             break
-        tilt, closeness = better, _closeness(better, runs, rises)
-    if tilt is None or closeness > (0.7 if planar else min(0.1 * relief, 0.7)):
-        return Ground(background_level(values - overall @ points), (overall[0], overall[1]), False)
+        tilt, closeness = better, closer
+    if tilt is None or nearby is None or closeness > (0.7 if planar else min(0.1 * relief, 0.7)):
+        return _without_flat_ground(design, values, overall)
     # The main terrace alone is more precise, unless its plane has slid off to bridge a step.
     plane = np.r_[background_level(values - tilt @ points), tilt]
     plane = _polished(_polished(plane, design, values), design, values)
     if np.hypot(*(plane[1:] - tilt) * phase.shape) < MOST_SLIDE_RAD:
         tilt = plane[1:]
-    return Ground(background_level(values - tilt @ points), (tilt[0], tilt[1]), True)
+    heights = values - tilt @ points
+    level = background_level(heights)
+    if _breadth(points, np.abs(heights - level) < 4 * closeness) < WIDE:
+        runs, rises = nearby
+        # Flat, against the slope by which this tilt departs from the plane of everything.
+        allowed = 0.2 * np.hypot(*(tilt - overall)) * np.hypot(*runs.T)
+        if np.mean(np.abs(rises - runs @ tilt) < allowed) < MOSTLY_FLAT:
+            return _without_flat_ground(design, values, overall)
+    return Ground(level, (tilt[0], tilt[1]), True)
+
+
+def _without_flat_ground(design: Doubles, values: Doubles, overall: Doubles) -> Ground:
+    """The plane of a grating's troughs or of the rim, or else the least-squares plane."""
+    points = design.T[1:]
+    start = plane = np.r_[background_level(values - overall @ points), overall]
+    for _ in range(3):
+        plane = _polished(plane, design, values, reach=2.0)
+    left = values - design @ plane
+    closeness = _closeness(left)
+    closer = closeness < 0.7 * _closeness(values - design @ start)
+    if not closer or _breadth(points, np.abs(left) < closeness) < ALL_OVER:
+        plane = start
+    return Ground(background_level(values - plane[1:] @ points), (plane[1], plane[2]), False)
+
+
+def _breadth(points: NDArray[Any], chosen: NDArray[np.bool_]) -> float:
+    """The spread of some points over that of the field, in the direction where it is least."""
+    if chosen.sum() < 20:
+        return 0.0
+    field = np.cov(points[:, :SAMPLES]) + 1e-3 * np.eye(2)
+    shares = np.linalg.eigvals(np.linalg.solve(field, np.cov(points[:, chosen])))
+    return float(np.sqrt(np.abs(shares).min()))
 
 
 def _overall_tilt(phase: NDArray[np.float32], valid: NDArray[np.bool_]) -> Doubles:
@@ -87,13 +134,23 @@ def _pairs(
     phase: NDArray[np.float32], valid: NDArray[np.bool_], points: NDArray[np.intp], baseline: float
 ) -> tuple[Doubles, Doubles]:
     """The run and the rise from each point to another, a baseline away in any direction."""
-    angles = np.random.default_rng(1).uniform(0, 2 * np.pi, points.shape[1])
     length = np.maximum(baseline * np.ptp(points, axis=1), 2)
-    reach = length * np.column_stack([np.sin(angles), np.cos(angles)])
-    others = np.clip(points.T + np.rint(reach), 0, np.subtract(phase.shape, 1)).T.astype(np.intp)
-    runs, rises = (others - points).T, phase[tuple(others)] - phase[tuple(points)]
-    kept = valid[tuple(others)] & (np.hypot(*runs.T) > 0.7 * np.hypot(*reach.T))
-    return runs[kept].astype(np.float64), rises[kept].astype(np.float64)
+    reach = length[:, np.newaxis] * _directions()[:, : points.shape[1]]
+    last = np.subtract(phase.shape, 1)[:, np.newaxis]
+    others = np.clip(points + np.rint(reach).astype(np.intp), 0, last)
+    runs, rises = others - points, _at(phase, others) - _at(phase, points)
+    kept = _at(valid, others) & (np.sum(runs**2, axis=0) > 0.7**2 * np.sum(reach**2, axis=0))
+    return runs.compress(kept, axis=1).astype(np.float64).T, rises[kept].astype(np.float64)
+
+
+@cache
+def _directions() -> Doubles:
+    angles = np.random.default_rng(1).uniform(0, 2 * np.pi, 2 * SAMPLES)
+    return np.stack([np.sin(angles), np.cos(angles)])
+
+
+def _at(image: NDArray[Any], points: NDArray[np.intp]) -> NDArray[Any]:
+    return image.take(points[0] * image.shape[1] + points[1])
 
 
 def _commonest_tilt(runs: Doubles, rises: Doubles) -> Doubles:
@@ -103,36 +160,44 @@ def _commonest_tilt(runs: Doubles, rises: Doubles) -> Doubles:
     guesses = np.linalg.solve(runs[couples], rises[couples][..., np.newaxis])[..., 0]
     guesses = np.vstack([guesses, np.zeros(2)])
     errors = np.abs(guesses @ runs[::8].T - rises[::8])
-    return guesses[np.argmin(np.quantile(errors, GROUND_SHARE, axis=1))]
+    rank = int(GROUND_SHARE * errors.shape[1])
+    errors.partition(rank, axis=1)
+    return guesses[np.argmin(errors[:, rank])]
 
 
-def _closeness(tilt: Doubles, runs: Doubles, rises: Doubles) -> float:
-    rank = int(GROUND_SHARE * len(rises))
-    return float(np.partition(np.abs(wrap(rises - runs @ tilt)), rank)[rank]) + 1e-7
+def _closeness(left: Doubles) -> float:
+    rank = int(GROUND_SHARE * len(left))
+    return float(np.partition(np.abs(left), rank)[rank]) + 1e-7
 
 
-def _polished(tilt: Doubles, runs: Doubles, rises: Doubles) -> Doubles:
+def _polished(tilt: Doubles, runs: Doubles, rises: Doubles, reach: float = 6.0) -> Doubles:
     """Least squares with Tukey's weights, whose reach shrinks as the fit improves."""
     for _ in range(6):
         left = wrap(rises - runs @ tilt)
-        reach = min(6 * _closeness(tilt, runs, rises), 1.5)
-        weighted = runs.T * np.maximum(1 - (left / reach) ** 2, 0) ** 2
+        furthest = min(reach * _closeness(left), 1.5)
+        weighted = runs.T * np.maximum(1 - (left / furthest) ** 2, 0) ** 2
         tilt = tilt + np.linalg.lstsq(weighted @ runs, weighted @ left)[0]
     return tilt
+
+
+def _first(valid: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Each row's first valid column. Searching a strided mask is slow, and seldom needed."""
+    return np.zeros(len(valid), np.intp) if valid[:, 0].all() else valid.argmax(axis=1)
 
 
 def _sample(valid: NDArray[np.bool_]) -> NDArray[np.intp]:
     """Valid pixels as `(2, point)`: first from all over the field, and then from near its rim."""
     random = np.random.default_rng(0)
-    anywhere = np.array(np.divmod(random.choice(np.flatnonzero(valid), SAMPLES), valid.shape[1]))
+    pixels: Any = valid.size if valid.all() else np.flatnonzero(valid)
+    anywhere = np.array(np.divmod(random.choice(pixels, SAMPLES), valid.shape[1]))
     rows, columns = np.flatnonzero(valid.any(axis=1)), np.flatnonzero(valid.any(axis=0))
     ends = np.hstack([
-        (rows, valid.argmax(axis=1)[rows]),
-        (rows, valid.shape[1] - 1 - valid[:, ::-1].argmax(axis=1)[rows]),
-        (valid.argmax(axis=0)[columns], columns),
-        (len(valid) - 1 - valid[::-1].argmax(axis=0)[columns], columns),
+        (rows, _first(valid)[rows]),
+        (rows, valid.shape[1] - 1 - _first(valid[:, ::-1])[rows]),
+        (_first(valid.T)[columns], columns),
+        (len(valid) - 1 - _first(valid[::-1].T)[columns], columns),
     ])  # fmt: skip
     rim = random.choice(ends, SAMPLES, axis=1)
     inwards = (anywhere.mean(axis=1, keepdims=True) - rim) * random.uniform(0.03, 0.15, SAMPLES)
     points = np.hstack([anywhere, np.rint(rim + inwards).astype(np.intp)])
-    return points[:, valid[tuple(points)]]
+    return points.compress(_at(valid, points), axis=1)

@@ -5,12 +5,13 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from reconstruct.fringe.smoothing import blur
+from reconstruct.numerics.ranks import median, quantile
 
 
 def strong_level(modulation: NDArray[np.float32]) -> float:
     """The modulation of good fringes, even if they fill a small part of the frame."""
     values = modulation.ravel()[:: modulation.size // 20_000 | 1]
-    return float(np.median(values[values >= 0.3 * np.quantile(values, 0.99)]))
+    return median(values[values >= 0.3 * quantile(values, 0.99)])
 
 
 def modulated(modulation: NDArray[np.float32], noise: float, least: float) -> NDArray[np.bool_]:

@@ -20,22 +20,41 @@ def blur(
     if image.ndim == 3:
         return np.stack([blur(plane, sigma_px) for plane in image])
     reach = min(np.sqrt(sigma_px**2 + 0.25), min(image.shape) - 2.0)
+    image = np.ascontiguousarray(image, np.float32)
     for _ in range(2):
-        image = _three_boxes(np.ascontiguousarray(image.T, np.float32), reach)
+        image = _three_boxes(_transposed(image), reach)
     return image
 
 
 @numba.njit(cache=True, nogil=True)
+def _transposed(image: NDArray[np.float32]) -> NDArray[np.float32]:
+    """In strips, which keep to the cache where NumPy's copy does not."""
+    rows, columns = image.shape
+    out = np.empty((columns, rows), np.float32)
+    for top in range(0, rows, 8):
+        strip = image[top : top + 8]
+        for x in range(columns):
+            into = out[x, top:]
+            for y in range(len(strip)):
+                into[y] = strip[y, x]
+    return out
+
+
+@numba.njit(cache=True, nogil=True)
 def _three_boxes(image: NDArray[np.float32], reach: float) -> NDArray[np.float32]:
-    """Running means down the columns, `2 reach` rows long, whose end rows count in part."""
+    """Running means down the columns, `2 reach` rows long, whose end rows count in part.
+
+    It overwrites `image`.
+    """
     rows, columns = image.shape
     whole = int(reach - 0.5)
     part, scale = reach - 0.5 - whole, 0.5 / reach
     mirrored = np.arange(-whole - 1, rows + whole + 1)
     for index, row in enumerate(mirrored):
         mirrored[index] = -row - 1 if row < 0 else min(row, 2 * rows - 1 - row)
+    out = np.empty_like(image)
     for _ in range(3):
-        out, total = np.empty_like(image), np.zeros(columns)
+        total = np.zeros(columns)
         for row in mirrored[: 2 * whole + 1]:
             for x in range(columns):
                 total[x] += image[row, x]
@@ -45,5 +64,5 @@ def _three_boxes(image: NDArray[np.float32], reach: float) -> NDArray[np.float32
             for x in range(columns):
                 total[x] += np.float64(entering[x]) - before[x]
                 result[x] = scale * (total[x] + part * (before[x] + after[x]))
-        image = out
+        image, out = out, image
     return image

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 # Below this volume of the normal matrix (1/4 for even steps), noise swamps the phase.
 LEAST_DETERMINANT = 1e-6
+BLOCK_PX = 2**14  # Few enough that counts turned to float32 stay in the cache.
 
 
 @dataclass(frozen=True)
@@ -71,9 +72,13 @@ def least_squares(
     if not steps_suffice(steps_rad):
         raise ValueError("least squares needs three steps that differ")
     design = design_matrix(steps_rad, brightness)
-    values = frames.reshape(len(frames), -1).astype(np.float32, copy=False)
+    values = frames.reshape(len(frames), -1)
+    inverse = np.linalg.pinv(design).astype(np.float32)
+    terms = np.empty((3, values.shape[1]), np.float32)
     with np.errstate(invalid="ignore"):
-        terms = np.linalg.pinv(design).astype(np.float32) @ values
+        for start in range(0, values.shape[1], BLOCK_PX):
+            block = np.s_[:, start : start + BLOCK_PX]
+            np.matmul(inverse, values[block].astype(np.float32, copy=False), out=terms[block])
     solved = np.ones(values.shape[1], np.bool_)
     if weights is not None:
         weights = weights.reshape(values.shape)

@@ -32,6 +32,13 @@ def unwrap(wrapped: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> NDA
         return np.zeros(wrapped.shape, np.float32)
     nearest = None if good.all() else nearest_valid(good)
     phase = np.ascontiguousarray(wrapped if nearest is None else wrapped[nearest], np.float32)
+    unwrapped = np.empty_like(phase)
+    if not _scan(phase, unwrapped):
+        unwrapped = _guided(phase, good)
+    return unwrapped if nearest is None else unwrapped[nearest]
+
+
+def _guided(phase: NDArray[np.float32], good: NDArray[np.bool_]) -> NDArray[np.float32]:
     cost = _roughness(phase)
     cost[~good] = MASKED
     unwrapped, _ = _flooded(phase, cost, np.zeros(phase.shape, np.int32))
@@ -42,7 +49,7 @@ def unwrap(wrapped: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> NDA
         cost = np.where(regions > 0, cost, np.maximum(cost, later))
         unwrapped, regions = _flooded(phase, cost, regions)
         unwrapped += TURN * _turns_by_vote(unwrapped, regions, good)[regions]
-    return unwrapped if nearest is None else unwrapped[nearest]
+    return unwrapped
 
 
 def nearest_valid(valid: NDArray[np.bool_]) -> tuple[NDArray[np.int32], ...]:
@@ -118,6 +125,23 @@ def _flooded(
     cost = np.ascontiguousarray(np.pad(cost, 1, constant_values=MASKED))
     _flood(phase.ravel(), cost, regions.ravel())
     return phase[1:-1, 1:-1].copy(), regions[1:-1, 1:-1]
+
+
+@numba.njit(cache=True, nogil=True)
+def _scan(phase: NDArray[np.float32], out: NDArray[np.float32]) -> bool:
+    """Unwrap down the columns, and say whether the rows agree. If they do, so would every path."""
+    out[0] = phase[0]
+    for x in range(1, phase.shape[1]):
+        out[0, x] += TURN * np.rint((out[0, x - 1] - out[0, x]) / TURN)
+    for y in range(1, len(phase)):
+        above, given, row, tears = out[y - 1], phase[y], out[y], 0
+        for x in range(len(row)):
+            row[x] = given[x] + TURN * np.rint((above[x] - given[x]) / TURN)
+        for x in range(len(row) - 1):
+            tears += abs(row[x + 1] - row[x]) > TURN / 2
+        if tears:
+            return False
+    return True
 
 
 @numba.njit(cache=True, nogil=True)
