@@ -1,6 +1,6 @@
 """Accuracy and cost of the regularised inversion of holograms.
 
-python benchmarks/hologram_inversion.py [FOLDER with beads_crop.tiff and beads_full.tiff]
+python -m benchmarks hologram_inversion [FOLDER with beads_crop.tiff and beads_full.tiff]
 """
 
 import cProfile
@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from harness import peak_bytes, print_table, relative_error
 
 import reconstruct
+from benchmarks.harness import peak_bytes, print_table, relative_error
 from simulators import Beads, Cells, Mixture, Optics, Particles, Star, WaveOptics
 
 PAPER = {"wavelength_nm": 532, "pixel_um": 4.4, "magnification": 56.7, "medium_index": 1.52}

@@ -1,0 +1,134 @@
+"""The race's figures, as the Markdown of docs/benchmarks.md."""
+
+import os
+import platform
+from importlib import metadata
+from pathlib import Path
+
+from benchmarks.harness import figure, table
+from benchmarks.race.scaling import MOST_MEMORY, MOST_TIME, SHAPES
+
+MISSING = "not installed"
+PACKAGES = "phaserig numpy scipy numba finufft scikit-image torch hotopy waveorder pyholoscope"
+PACKAGES += " qpretrieve pyfftw fringes pyproximal pylops"
+INTRODUCTION = """\
+# Benchmarks
+
+`python -m benchmarks` writes this page, in about five minutes; `fringes` compiles for a few more
+the first time. The peers are optional and some are GPL, so give them their own environment:
+
+    python -m venv peers && source peers/bin/activate
+    pip install --upgrade pip
+    pip install torch --index-url https://download.pytorch.org/whl/cpu
+    pip install -e . --group peers
+
+| Command | What it runs |
+| --- | --- |
+| `python -m benchmarks` | The race on this page. A missing peer is listed as not installed |
+| `python -m benchmarks --all` | That, and then every other benchmark, such as the papers' tables |
+| `python -m benchmarks race.fringe` | One technique's race, printed and not written |
+| `python -m benchmarks defocus_solvers` | One other benchmark; `--help` lists them |
+| `python -m benchmarks --retune` | The race, after tuning the peers again |"""
+METHOD = """\
+## Method
+
+- Everyone in a table gets the same simulated data, in one process.
+- Each library is held to one thread. Time is the process's processor time (wall time on Windows).
+  With more cores PyTorch and `fringes` spread one frame over them, which these figures do not show;
+  phaserig spreads slices and batches instead.
+- A first run gives the error and is not timed, so imports, compilation and tables that depend only
+  on the optics are left out on both sides. The rows then take turns for nine rounds, and the
+  fastest counts. A row stops after two rounds or more once it has used 4 s.
+- Ours run at their defaults. Each peer's settings are tuned for the least error against the truth,
+  on the very data of the race, one setting at a time. Weights go in steps of 1, 2, 5. The values
+  are kept in `benchmarks/race/tuned.json`.
+- Unless a table says otherwise, error is the rms difference from the truth over the truth's spread.
+- A target is met if the speed is reached and no error is over 2 % above the peer's."""
+
+
+def whole_page(results, growth):
+    """`results` pairs each Contest with its scores; `growth` maps techniques to their scaling."""
+    sections = [INTRODUCTION, targets(results), scaling(growth), METHOD, machine()]
+    return "\n\n".join([*sections, *(contest(*result) for result in results)]) + "\n"
+
+
+def targets(results):
+    rows = [_verdict(target, scores) for one, scores in results for target in one.targets]
+    header = ["Job", "Ours", "Peer", "Times as fast", "Our error / peer's", "Target", "Result"]
+    note = "Rows without a target compare unlike work, which the tables further down describe."
+    return f"## Against the peers\n\n{table(header, rows)}\n\n{note}"
+
+
+def _verdict(target, scores):
+    names, goal = [target.job, target.ours, target.peer], target.times or ""
+    if target.peer not in scores:
+        return [*names, "", "", goal, MISSING]
+    ours, peer = scores[target.ours], scores[target.peer]
+    speed, accurate = peer.seconds / ours.seconds, ours.is_as_accurate_as(peer)
+    error = max(own / theirs for own, theirs in zip(ours.errors, peer.errors, strict=True))
+    if target.times:
+        result = _met({"speed": speed >= target.times, "error": accurate})
+    else:
+        result = ("faster" if speed >= 1 else "**slower**") + ", **less accurate**" * (not accurate)
+    return [*names, speed, error, goal, result]
+
+
+def scaling(growth):
+    rows = []
+    for technique, (seconds, peaks) in growth.items():
+        time, memory = seconds[1] / seconds[0], peaks[1] / peaks[0]
+        spans = (
+            " to ".join(figure(scale * value) for value in pair)
+            for scale, pair in ((1e3, seconds), (1e-6, peaks))
+        )
+        result = _met({"time": time <= MOST_TIME, "memory": memory <= MOST_MEMORY})
+        rows.append([technique, next(spans), time, next(spans), f"{memory:.2f}", result])
+    small, large = (" x ".join(map(str, shape)) for shape in SHAPES)
+    header = ["Default solver", "ms per iteration", "Ratio", "Peak MB", "Ratio", "Result"]
+    return (
+        f"## Ten times the pixels\n\nFrom {small} to {large}. The target is at most {MOST_TIME} "
+        f"times the time per iteration\nand {MOST_MEMORY} times the memory. The defocus solver "
+        "does not iterate, so it is timed whole. Schlieren\nsolves one square slice of as many "
+        "pixels from 45 views. Memory is what `tracemalloc` sees,\nwhich leaves out the FFT "
+        f"libraries' own.\n\n{table(header, rows)}"
+    )
+
+
+def contest(one, scores):
+    rows, blank = [], [""] * len(one.errors)
+    for runner in one.runners:
+        if score := scores.get(runner.name):
+            tuned = ", ".join(f"{name} = {value}" for name, value in score.settings.items())
+            rows.append([runner.name, *(score.errors or blank), 1e3 * score.seconds, tuned])
+        else:
+            rows.append([runner.name, *blank, MISSING, ""])
+    header = ["Solver", *one.errors, "ms", "Tuned settings"]
+    return f"## {one.title}\n\n{one.description}\n\n{table(header, rows)}"
+
+
+def machine():
+    rows = [
+        ["Processor", f"{_processor()}, {os.cpu_count()} cores"],
+        ["System", f"{platform.system()} {platform.machine()}, Python {platform.python_version()}"],
+        ["Packages", ", ".join(f"{name} {_version(name)}" for name in PACKAGES.split())],
+    ]
+    return f"## Hardware and versions\n\n{table(['Part', 'Used'], rows)}"
+
+
+def _met(checks):
+    missed = [name for name, passed in checks.items() if not passed]
+    return f"**missed** ({', '.join(missed)})" if missed else "met"
+
+
+def _processor():
+    listing = Path("/proc/cpuinfo")
+    lines = listing.read_text().splitlines() if listing.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.processor())
+
+
+def _version(package):
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return MISSING
