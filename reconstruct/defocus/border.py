@@ -93,7 +93,7 @@ def _flattening_slopes(
     image: NDArray[np.float32],
     swells: NDArray[np.float32],
     structure: NDArray[np.float32],
-    variances: NDArray[np.float32],
+    variances: NDArray[np.floating],
 ) -> NDArray[np.float64]:
     """Reweighted least squares for the mix of `swells` that leaves the sparsest gradient."""
     columns = np.empty((len(swells), 2, *image.shape))

@@ -121,7 +121,8 @@ def _flooded(
     phase: NDArray[np.float32], cost: NDArray[np.uint8], regions: NDArray[np.int32]
 ) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
     # A frame of finished pixels spares the flood any test for the border.
-    phase, regions = (np.ascontiguousarray(np.pad(image, 1)) for image in (phase, regions))
+    phase = np.ascontiguousarray(np.pad(phase, 1))
+    regions = np.ascontiguousarray(np.pad(regions, 1))
     cost = np.ascontiguousarray(np.pad(cost, 1, constant_values=MASKED))
     _flood(phase.ravel(), cost, regions.ravel())
     return phase[1:-1, 1:-1].copy(), regions[1:-1, 1:-1]
@@ -134,9 +135,10 @@ def _scan(phase: NDArray[np.float32], out: NDArray[np.float32]) -> bool:
     for x in range(1, phase.shape[1]):
         out[0, x] += TURN * np.rint((out[0, x - 1] - out[0, x]) / TURN)
     for y in range(1, len(phase)):
-        above, given, row, tears = out[y - 1], phase[y], out[y], 0
+        above, given, row = out[y - 1], phase[y], out[y]
         for x in range(len(row)):
             row[x] = given[x] + TURN * np.rint((above[x] - given[x]) / TURN)
+        tears = 0
         for x in range(len(row) - 1):
             tears += abs(row[x + 1] - row[x]) > TURN / 2
         if tears:
