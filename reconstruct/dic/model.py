@@ -21,6 +21,7 @@ from reconstruct.numerics import fft
 
 Array = NDArray[np.float32]
 Field = NDArray[np.complex64]
+LEAST_TEXTURE = 0.005
 
 
 @dataclass(frozen=True)
@@ -88,13 +89,19 @@ class Model:
         return total
 
     def residuals(self, phase: Array) -> list[Array]:
-        """What each term's image holds beyond that of `phase`."""
+        """What each term's image holds beyond that of `phase`.
+
+        Total variation takes faint slopes for ground, and a free gain hides the tilt that this
+        adds. So the ground's own gain holds wherever the free one strays beyond its error.
+        """
         left = {}
         for scale, terms in self._by_colour():
             spectrum = self._light(phase, scale)[1]
             for term in terms:
                 field = self._image_field(spectrum, term)
                 gain = self._gain(field, term)
+                if not self.periodic and abs(gain - 1) > _gain_doubt(term.view):
+                    gain = np.float32(1)
                 left[id(term)] = term.image - gain * np.abs(field) ** 2
         return [left[id(term)] for term in self.terms]
 
@@ -151,6 +158,11 @@ class Model:
         return (
             min(na * self._settings.specimen_pixel_um / (wavelength_nm * 1e-3), 1.0) if na else 1.0
         )
+
+
+def _gain_doubt(view: View) -> float:
+    """Four standard errors of a gain measured on half the field."""
+    return 4 * max(view.noise / view.ground, LEAST_TEXTURE) / math.sqrt(view.image.size / 2)
 
 
 def _fade(side: int, fade_px: int) -> Array:

@@ -56,10 +56,10 @@ def _folded_share(prepared: Prepared, phase: NDArray[np.float32], shear_px: floa
             / view.wavelength_nm
             * (math.sin(angle) * down + math.cos(angle) * across)
         )
-        from_middle = view.bias_rad % math.pi - math.pi / 2
-        shares.append(
-            np.mean(np.abs(from_middle + lag) > max(0.9 * math.pi / 2, abs(from_middle) + 0.05))
-        )
+        # A solver that misses a fold stops just short of it.
+        below = view.bias_rad % math.pi
+        fall, rise = (max(0.9 * room, 0.05) for room in (below, math.pi - below))
+        shares.append(np.mean((lag < -fall) | (lag > rise)))
     return float(max(shares))
 
 

@@ -1,6 +1,6 @@
 """Finding what a specimen turns about, and turning its images back.
 
-Points are `(y, x)` in pixels. Images are contrasts, zero on the empty ground.
+Points are `(y, x)` in pixels. Images are contrasts, and may still hold uneven light.
 """
 
 import math
@@ -15,8 +15,12 @@ from reconstruct.numerics import fft
 Image = NDArray[np.float32]
 Point = NDArray[np.float64]
 SURE_MATCH = 0.3
+GOOD_MATCH = 0.8
 CLEARLY_BETTER = 1.4
 MOST_PAIRS = 3
+LEAST_LEAD = 0.08
+MOST_STEPS = 4
+SETTLED_PX = 0.1
 FADE_PX = 12
 
 
@@ -30,11 +34,15 @@ class Pose:
 
 @dataclass(frozen=True)
 class Turning:
-    """`sense` is -1 if the specimen turns against its angles. `match` is a correlation."""
+    """`sense` is -1 if the specimen turns against its angles.
+
+    `match` is the correlation where the frames overlap, and `share` how much specimen is there.
+    """
 
     centre_px: Point
     sense: int
     match: float
+    share: float = 1.0
 
 
 def turned_back(
@@ -59,17 +67,15 @@ def find_turning(
     others = sorted(poses[1:], key=lambda pose: -abs(math.sin(math.radians(pose.turn_deg))))
     others = others[:MOST_PAIRS]
     guess = (np.array(first.contrast.shape) - 1) / 2 if centre_px is None else np.array(centre_px)
-    found, against = (_refined(first, others, shear_deg, guess, sense) for sense in (1, -1))
+    found, against = _both_senses(first, others, shear_deg, guess)
     warnings = []
-    if against.match > max(SURE_MATCH, CLEARLY_BETTER * found.match):
+    if _clearly_better(against.match * against.share, found.match * found.share):
         found = against
         warnings.append(
             "The specimen turns from +y towards +x, against the sign of --angles-deg, and was "
             "turned back that way."
         )
-    if centre_px is None:
-        found = _refined(first, others, shear_deg, found.centre_px, found.sense)
-    if found.match < SURE_MATCH:
+    if found.match * found.share < SURE_MATCH:
         cure = "--centre-px" if centre_px is None else "--shear-angle-deg"
         warnings.append(
             "The frames hardly match when turned back, so the centre of rotation is not known: "
@@ -84,36 +90,81 @@ def find_turning(
     return Turning(guess, found.sense, found.match), warnings
 
 
+def _both_senses(first: Pose, others: list[Pose], shear_deg: float, guess: Point) -> list[Turning]:
+    """Blurred more while noise hides the match, as it does for a wide or faint specimen."""
+    side_px, tried = math.sqrt(first.contrast.size), []
+    for blur_px in (max(1.5, side_px / 150), max(3, side_px / 50), max(3, side_px / 25)):
+        blurred = [
+            Pose(pose.turn_deg, ndimage.gaussian_filter(pose.contrast, blur_px))
+            for pose in (first, *others)
+        ]
+        both = [_settled(blurred[0], blurred[1:], shear_deg, guess, sense) for sense in (1, -1)]
+        tried.append((max(both, key=lambda one: one.match * one.share).match, both))
+        # Blurred enough, anything matches: only what already half did is tried again.
+        if not SURE_MATCH / 2 < tried[-1][0] < GOOD_MATCH:
+            break
+    return max(tried, key=lambda one: one[0])[1]
+
+
+def _clearly_better(match: float, rival: float) -> bool:
+    """Round objects match well in either sense, so good matches are judged by what they lack."""
+    if match < max(SURE_MATCH, rival + LEAST_LEAD):
+        return False
+    return match > CLEARLY_BETTER * rival or 1 - rival > CLEARLY_BETTER * (1 - match)
+
+
+def _settled(
+    first: Pose, others: list[Pose], shear_deg: float, guess: Point, sense: int
+) -> Turning:
+    """Refined until the centre stops moving, which takes longer for a specimen cut by the edge."""
+    for _ in range(MOST_STEPS):
+        found = _refined(first, others, shear_deg, guess, sense)
+        if np.hypot(*(found.centre_px - guess)) < SETTLED_PX:
+            break
+        guess = found.centre_px
+    return found
+
+
 def _refined(
     first: Pose, others: list[Pose], shear_deg: float, guess: Point, sense: int
 ) -> Turning:
     """Turning back about the wrong centre leaves a shift, which is linear in the mistake."""
-    levers, shifts, matches = [], [], []
+    levers, shifts, matches, shares = [], [], [], []
     for pose in others:
         turn_deg = sense * pose.turn_deg
         back, seen = turned_back(pose.contrast, turn_deg, guess, order=1)
         # Slopes along different directions do not match, but each one's slope along the other does.
-        shift, match = _shift(
-            _slope(first.contrast, shear_deg - turn_deg, np.ones_like(seen)),
-            _slope(back, shear_deg, seen),
+        fixed, whole = (
+            _slope(first.contrast, shear_deg - turn_deg, part)
+            for part in (seen, np.ones_like(seen))
         )
+        shift, match = _shift(fixed, _slope(back, shear_deg, seen))
+        shares.append(min(np.linalg.norm(fixed) / (np.linalg.norm(whole) or 1), 1))
         levers.append(match**2 * (np.eye(2) - _rotation(-turn_deg)))
         shifts.append(match**2 * shift)
         matches.append(match)
     mistake = np.linalg.lstsq(np.concatenate(levers), np.concatenate(shifts))[0]
-    return Turning(guess + mistake, sense, float(np.mean(matches)))
+    return Turning(guess + mistake, sense, float(np.mean(matches)), float(np.mean(shares)))
 
 
 def _slope(image: Image, angle_deg: float, seen: NDArray[np.bool_]) -> Image:
-    """The smoothed slope along a direction, faded towards the edge of what was seen."""
-    blur_px = max(1.5, math.sqrt(image.size) / 150)
-    down, across = np.gradient(ndimage.gaussian_filter(image, blur_px))
+    """The slope along a direction, faded towards the edge of what was seen."""
+    down, across = np.gradient(image)
     inside = ndimage.uniform_filter(seen.astype(np.float32), FADE_PX + 1, mode="constant")
     angle = math.radians(angle_deg)
-    slope: Image = (math.sin(angle) * down + math.cos(angle) * across) * np.maximum(
-        2 * inside - 1, 0
-    ) ** 2
-    return slope
+    slope = math.sin(angle) * down + math.cos(angle) * across
+    fade = np.maximum(2 * inside - 1, 0) ** 2
+    faded: Image = (slope - _plane(slope, fade)) * fade
+    return faded
+
+
+def _plane(slope: Image, weight: Image) -> Image:
+    """The plane that fits best. A lamp's shading adds one, which does not turn."""
+    step = max(min(slope.shape) // 48, 1)
+    y, x = np.indices(slope.shape, np.float32, sparse=True)
+    *columns, values = ((one * weight)[::step, ::step].ravel() for one in (1, y, x, slope))
+    level, down, across = np.linalg.lstsq(np.transpose(columns), values)[0]
+    return np.asarray(level + down * y + across * x, np.float32)
 
 
 def _shift(fixed: Image, moved: Image) -> tuple[Point, float]:

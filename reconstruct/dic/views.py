@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reconstruct.correction import Corrected, correct
+from reconstruct.dic.consistency import Sight
 from reconstruct.dic.layout import (
     SAME_ANGLE_DEG,
     Layout,
@@ -17,13 +18,21 @@ from reconstruct.dic.layout import (
 )
 from reconstruct.dic.light import find_light
 from reconstruct.dic.settings import DicSettings
-from reconstruct.dic.turning import Pose, find_turning, turned_back
+from reconstruct.dic.turning import Point, Pose, Turning, find_turning, turned_back
 from reconstruct.errors import InputError
 from reconstruct.measurement import Measurement
 from reconstruct.numerics.noise import noise_sigma
 
 QUIETEST = 1e-3
 """The least noise that is believed, as a share of the ground's light: no model is better."""
+NO_GROUND = (
+    "Too little empty ground was found to measure the light by, so the phase's tilt and widest "
+    "shapes are uncertain: leave a quarter of the field empty, or give --flat."
+)
+NO_GROUND_UNDER_FLAT = (
+    "Too little empty ground was found to measure the frames' gains by, so the phase's tilt is "
+    "uncertain: leave a quarter of the field empty."
+)
 
 
 @dataclass(frozen=True)
@@ -74,22 +83,26 @@ def prepare(measurement: Measurement, settings: DicSettings) -> Prepared:
     ]
     warnings += next((frame.warnings for frame in corrected if frame.warnings), ())
 
-    light = find_light([view.image for view in views], not turns, settings.light_degree)
-    rounding = 12**-0.5 if measurement.frames.dtype.kind in "ui" else 0.0
-    for index, view in enumerate(views):
-        views[index] = _at_unit_gain(view, light.empty_field(index, view.image.shape), rounding)
-    if not (light.has_ground or settings.periodic):
-        warnings.append(
-            "Too little empty ground was found to measure the light by, so the phase's tilt and "
-            "widest shapes are uncertain: leave a quarter of the field empty, or give --flat."
-        )
-    details: dict[str, Any] = {"light_degree": light.degree}
     spelt_out = {"angles_deg": layout.angles_deg, "bias_rad": layout.bias_rad}
     settings = settings.replace(**spelt_out, lights=layout.lights)
-    if turns:
-        views = _turned_back(views, settings, warnings, details)
+
+    turning, doubts = _turning(views, settings) if turns else (None, [])
+    sights = [_sight(view, settings, turning) for view in views]
+    centre_px = None if turning is None else turning.centre_px
+    has_flat = measurement.flat is not None
+    light = find_light(sights, centre_px, settings.light_degree, has_flat or settings.periodic)
+    if not (light.fit.has_ground or settings.periodic):
+        warnings.append(NO_GROUND_UNDER_FLAT if has_flat else NO_GROUND)
+    details: dict[str, Any] = {"light_degree": light.fit.family.degree}
+    if turning is not None:
+        details |= {"centre_px": turning.centre_px.tolist(), "turn_sense": turning.sense}
+    rounding = 12**-0.5 if measurement.frames.dtype.kind in "ui" else 0.0
+    for index, sight in enumerate(sights):
+        views[index] = _at_unit_gain(views[index], light.empty_field(index), rounding)
+        if centre_px is not None and sight.turn_deg:
+            views[index] = _lying_as_first(views[index], sight, centre_px)
     valid = np.logical_and.reduce([view.trusted for view in views])
-    return Prepared(views, valid, light.has_ground, settings, warnings, details)
+    return Prepared(views, valid, light.fit.has_ground, settings, warnings + doubts, details)
 
 
 def _corrected(
@@ -148,37 +161,40 @@ def _at_unit_gain(view: View, empty_field: NDArray[np.float32], least_counts: fl
     return replace(view, image=image * np.float32(view.ground), noise=noise * view.ground)
 
 
-def _turned_back(
-    views: list[View], settings: DicSettings, warnings: list[str], details: dict[str, Any]
-) -> list[View]:
-    """Adds to `warnings` and `details` what is found of the turning."""
-    shear_deg = settings.shear_angle_deg
+def _sight(view: View, settings: DicSettings, turning: Turning | None) -> Sight:
+    scale = settings.require("wavelength_nm")[0] / view.wavelength_nm
+    sight = Sight(view.image, view.trusted, view.bias_rad, scale, view.shear_deg)
+    if turning is None:
+        return sight
+    turn_deg = turning.sense * (settings.shear_angle_deg - view.shear_deg)
+    return replace(sight, shear_deg=settings.shear_angle_deg - turn_deg, turn_deg=turn_deg)
+
+
+def _turning(views: list[View], settings: DicSettings) -> tuple[Turning | None, list[str]]:
+    """How the specimen turns, unless it never does, and warnings of that."""
     groups: dict[float, list[View]] = {}
     for view in views:
-        turn_deg = shear_deg - view.shear_deg
+        turn_deg = settings.shear_angle_deg - view.shear_deg
         near = (known for known in groups if abs(known - turn_deg) < SAME_ANGLE_DEG)
         groups.setdefault(next(near, turn_deg), []).append(view)
     if len(groups) == 1:
-        return views
+        return None, []
     first_deg = next(iter(groups))
     poses = [Pose(turn - first_deg, _contrast(group)) for turn, group in groups.items()]
-    turning, doubts = find_turning(poses, shear_deg, settings.centre_px)
-    warnings += doubts
-    details |= {"centre_px": turning.centre_px.tolist(), "turn_sense": turning.sense}
+    return find_turning(poses, settings.shear_angle_deg, settings.centre_px)
 
-    def lying_as_first(view: View) -> View:
-        turn_deg = turning.sense * (shear_deg - view.shear_deg)
-        if turn_deg == 0:
-            return view
-        image, seen = turned_back(view.image, turn_deg, turning.centre_px)
-        if not view.trusted.all():
-            trusted = view.trusted.astype(np.float32)
-            seen &= turned_back(trusted, turn_deg, turning.centre_px, order=1)[0] > 0.99
-        return replace(view, image=image, trusted=seen, shear_deg=shear_deg - turn_deg)
 
-    return [lying_as_first(view) for view in views]
+def _lying_as_first(view: View, sight: Sight, centre_px: Point) -> View:
+    image, seen = turned_back(view.image, sight.turn_deg, centre_px)
+    if not view.trusted.all():
+        trusted = view.trusted.astype(np.float32)
+        seen &= turned_back(trusted, sight.turn_deg, centre_px, order=1)[0] > 0.99
+    return replace(view, image=image, trusted=seen, shear_deg=sight.shear_deg)
 
 
 def _contrast(views: list[View]) -> NDArray[np.float32]:
-    signed = [(view.image - view.ground) * math.sin(view.bias_rad) for view in views]
+    signed = [
+        (view.image / view.image.mean() - 1) * view.ground * math.sin(view.bias_rad)
+        for view in views
+    ]
     return np.asarray(np.mean(signed, axis=0))

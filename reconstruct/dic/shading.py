@@ -1,0 +1,76 @@
+"""Smooth light across the field: its terms, and the families that it is sought in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Family:
+    """Polynomials of a degree that all images share, and of degree `own` in each one alone.
+
+    A `round` one is a lamp's: the same in all directions about some point. `least_share` is how
+    much of the ground's variance it must explain to replace a simpler family.
+    """
+
+    degree: int
+    own: int = 0
+    round: bool = False
+    least_share: float = 0.0
+
+
+class Terms:
+    """Legendre terms for the logarithm of each image's light, and the blocks that it is fitted to.
+
+    A light is an `(image, term)` array. `design` is each term's value at each block.
+    """
+
+    def __init__(self, count: int, sides: tuple[int, ...], size: int, degree: int) -> None:
+        self.count, self.size, self._sides, self._degree = count, size, sides, degree
+        self.shape = (sides[0] // size, sides[1] // size)
+        self._orders = np.argwhere(np.add.outer(*[np.arange(degree + 1)] * 2) <= degree)
+        self.degrees = self._orders.sum(axis=1)
+        self.places = [
+            (np.arange(blocks) * size + (size - 1) / 2) * 2 / (side - 1) - 1
+            for blocks, side in zip(self.shape, sides, strict=True)
+        ]
+        down, across = (legvander(places, degree) for places in self.places)
+        values = down[:, np.newaxis, self._orders[:, 0]] * across[:, self._orders[:, 1]]
+        self.design = values.reshape(-1, len(self._orders))
+        varying = self.design - self.design.mean(axis=0)
+        self.variance = np.kron(np.eye(count), varying.T @ varying) / (count * len(varying))
+        """The quadratic form that gives a flattened light's variance over the field."""
+
+    def in_blocks(self, image: NDArray[np.float32] | NDArray[np.bool_]) -> Array:
+        (rows, columns), size = self.shape, self.size
+        strips = image[: rows * size, : columns * size].reshape(rows, size, -1).mean(1, np.float32)
+        return np.asarray(strips.reshape(rows, columns, size).mean(2, float))
+
+    def field(self, terms: Array) -> NDArray[np.float32]:
+        """One image's light at each pixel."""
+        square = np.zeros((self._degree + 1, self._degree + 1))
+        square[tuple(self._orders.T)] = terms
+        down, across = (legvander(np.linspace(-1, 1, side), self._degree) for side in self._sides)
+        return np.exp(down @ square @ across.T, dtype=np.float32)
+
+    def unevenness(self, light: Array) -> float:
+        """The light's standard deviation over the field, as a share of it."""
+        return float(np.sqrt(max(light.ravel() @ self.variance @ light.ravel(), 0)))
+
+    def basis(self, family: Family) -> Array:
+        """Columns that span the family's flattened lights."""
+        each = np.eye(len(self.degrees))
+        shared = each[:, (self.degrees > family.own) & (self.degrees <= family.degree)]
+        if family.round:
+            y, x = np.meshgrid(*self.places, indexing="ij")
+            squared = ((y * self._sides[0]) ** 2 + (x * self._sides[1]) ** 2) / np.prod(self._sides)
+            shapes = [
+                one * squared**n for n in range(family.degree // 2) for one in (y, x, squared)
+            ]
+            shared = np.linalg.lstsq(self.design, np.reshape(shapes, (len(shapes), -1)).T)[0]
+        own = np.kron(np.eye(self.count), each[:, self.degrees <= family.own])
+        return np.hstack([own, np.tile(shared, (self.count, 1))])
