@@ -1,6 +1,6 @@
 """The raw frame beside the result, with the sliders that choose what they show."""
 
-from PySide6.QtWidgets import QFrame, QSplitter
+from PySide6.QtWidgets import QFrame, QSplitter, QWidget
 
 from gui.views.raw import RawView
 from gui.views.result import ResultView
@@ -11,7 +11,7 @@ from gui.workspace import Workspace
 
 
 class Viewer(QFrame):
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, notices: QWidget) -> None:
         super().__init__()
         self._workspace = workspace
         self.raw, self.result = RawView(workspace), ResultView(workspace)
@@ -25,7 +25,9 @@ class Viewer(QFrame):
         self._from_disk = (self.raw.frames, self.times, self.positions)
         sliders = framed(row(*self._from_disk, self.result.slices, margins=(8, 0), spacing=18))
         sliders.setFixedHeight(24)
-        self.setLayout(column(self.splitter, sliders, spacing=0))
+        # Notices come and go above the sliders, which so stay under the mouse.
+        self.setLayout(layout := column(self.splitter, notices, sliders, spacing=0))
+        layout.setStretch(0, 1)
         self.setProperty("look", "ground")
         for stepper in (self.times, self.positions):
             stepper.moved.connect(self._go)

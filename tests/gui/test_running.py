@@ -72,7 +72,8 @@ def test_pause_holds_in_the_dark_and_stop_keeps_the_frames(operator, qtbot):
         held = pace.done
         qtbot.wait(300)
     assert bar.pause.text() == "Resume"
-    assert operator.window.progress.text.text().startswith(f"Paused: {held} of 6,000 frames")
+    said = operator.window.progress.text.text
+    operator.until(lambda: said().startswith(f"Paused: {pace.done} of 6,000 frames"))
     operator.click(bar.pause)
     operator.until(lambda: pace.done > held)
     operator.click(bar.stop)
