@@ -7,12 +7,13 @@ from acquire.calibration.applying import apply
 from acquire.engine import Control, Subscriber, execute
 from acquire.instrument import Instrument
 from acquire.planning import Cursor, follow
-from acquire.recorder import Recorder, check_space
+from acquire.recorder import Recorder
 from acquire.rig import Rig
 from acquire.schedule import Schedule
 from acquire.start_document import stored_schedule
 from reconstruct.batch.target import is_finished
 from reconstruct.errors import InputError, validated
+from reconstruct.io.destination import check_space
 from reconstruct.io.run_folder import FOCUS_OFFSET_KEY, PHASE, POSITION_KEY, ROLE_KEY, Run, open_run
 
 

@@ -1,9 +1,7 @@
 """Writes a run folder as the documents arrive."""
 
 import json
-import os
 import platform
-import shutil
 from collections.abc import Mapping
 from datetime import datetime
 from importlib.metadata import version
@@ -11,14 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import event_model
-import numpy as np
 from numpy.typing import NDArray
 
 from acquire.calibration import stream
 from acquire.calibration.applying import replaced
 from acquire.start_document import START_KEY
 from reconstruct.errors import InputError
-from reconstruct.io import destination, run_folder
+from reconstruct.io import atomic, destination, document_log, run_folder
 from reconstruct.io.ome_zarr import FULL_RESOLUTION, create_image, open_image
 
 RECORDED_PACKAGES = ("phaserig", "bluesky", "ophyd", "numpy", "scipy", "zarr")
@@ -85,8 +82,7 @@ class Recorder:
         run = run_folder.open_run(self.folder)
         if run.frame_count != first_frame:
             raise InputError(f"{self.folder} has gained frames: is it still being recorded?")
-        with (self.folder / run_folder.DOCUMENTS).open("rb+") as log:
-            log.truncate(sum(len(line) for line in log if line.endswith(b"\n")))
+        document_log.drop_torn_line(self.folder / run_folder.DOCUMENTS)
         continued = [*run.header["continued"], {"frame": first_frame, "started": started}]
         self._header: dict[str, Any] = {**run.header, "continued": continued}
         self._written = first_frame
@@ -179,42 +175,12 @@ class Recorder:
         return create_image(folder, "tyx" if len(shape) == 3 else "tcyx", shape, dtype, pixel_um)
 
     def _log(self, name: str, document: Mapping[str, Any]) -> None:
-        line = (json.dumps([name, document], default=_as_json) + "\n").encode()
-        # Unbuffered, so that a line is with the system before the next frame is taken.
-        with (self.folder / run_folder.DOCUMENTS).open("ab", buffering=0) as log:
-            length = log.tell()
-            try:
-                while line:
-                    line = line[log.write(line) :]
-            except OSError:  # A full disk must not leave half a line for the next to join.
-                log.truncate(length)
-                raise
+        document_log.append(self.folder / run_folder.DOCUMENTS, name, document)
 
     def _write_header(self) -> None:
-        draft = self.folder / f"{run_folder.HEADER}.partial"
-        with draft.open("w", encoding="utf-8") as file:
-            json.dump(self._header, file, indent=2, ensure_ascii=False, default=_as_json)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self.folder / run_folder.HEADER)
-
-
-def check_space(folder: Path, needed_bytes: int) -> None:
-    """Refuse a run that would fill the disk."""
-    existing = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-    )
-    free_bytes = shutil.disk_usage(existing).free
-    if needed_bytes > free_bytes:
-        raise OSError(
-            f"the run needs {needed_bytes / 1e6:,.0f} MB and {existing} has "
-            f"{free_bytes / 1e6:,.0f} MB free: make room, or choose another --out"
-        )
+        text = json.dumps(self._header, indent=2, ensure_ascii=False, default=document_log.as_json)
+        atomic.write_text(self.folder / run_folder.HEADER, text, durable=True)
 
 
 def _without(values: Mapping[str, Any], key: str) -> dict[str, Any]:
     return {other: value for other, value in values.items() if other != key}
-
-
-def _as_json(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

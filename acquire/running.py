@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from acquire.engine import Control, Subscriber, execute
 from acquire.planning import Cursor, follow
 from acquire.preview import LivePreview
-from acquire.recorder import Recorder, check_space
+from acquire.recorder import Recorder
 from acquire.schedule import Schedule
 from acquire.series import Series
 from reconstruct.batch import Report, solve_all
@@ -83,7 +83,7 @@ def record(
     """Take the shots into `folder`, once it is known that they will fit."""
     _check_references(schedule, flat=flat, dark=dark)
     recorder = Recorder(folder, overwrite=overwrite, flat=flat, dark=dark)
-    check_space(recorder.folder, schedule.disk_bytes)
+    destination.check_space(recorder.folder, schedule.disk_bytes)
     execute(follow(schedule), [recorder, *subscribers], control)
     return open_run(folder)
 

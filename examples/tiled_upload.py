@@ -18,7 +18,6 @@ from tiled.client import from_uri
 
 from reconstruct import InputError
 from reconstruct.io import open_run
-from reconstruct.io.run_folder import read_documents
 
 
 def upload(run, catalog):
@@ -26,7 +25,7 @@ def upload(run, catalog):
 
     Row i of `events` describes frame i of `frames`, also in a run that was continued.
     """
-    documents = list(read_documents(run.folder))
+    documents = list(run.documents())
     if not run.frame_count:
         raise InputError(f"{run.folder} has no frames")
     uid = documents[0][1]["uid"]

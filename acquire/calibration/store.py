@@ -3,18 +3,17 @@
 import json
 import os
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 from uuid import uuid4
 
 import numpy as np
 
 from acquire.calibration.record import Found, Record
 from reconstruct.errors import InputError
+from reconstruct.io import atomic
 
 FORMAT_VERSION = 1
 
@@ -69,10 +68,9 @@ class Store:
         document = {"format_version": FORMAT_VERSION, **record.describe(), "arrays": arrays_file}
         text = json.dumps(document, indent=2, allow_nan=False)
         if arrays_file:
-            with _replacing(self.folder / arrays_file) as file:
+            with atomic.replacing(self.folder / arrays_file, durable=True) as file:
                 np.savez(file, **arrays)
-        with _replacing(self.folder / f"{record.name}.json") as file:
-            file.write(text.encode())
+        atomic.write_text(self.folder / f"{record.name}.json", text, durable=True)
         self._sweep(record.name, keeping=arrays_file)
 
     def forget(self, name: str) -> bool:
@@ -89,19 +87,6 @@ class Store:
         for path in self.folder.glob(f"{name}.{'[0-9a-f]' * 8}.npz"):
             if path.name != keeping:
                 path.unlink(missing_ok=True)
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
-    draft = path.with_name(f"{path.name}.{uuid4().hex[:8]}.partial")
-    try:
-        with draft.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 @lru_cache(maxsize=12)

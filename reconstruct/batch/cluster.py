@@ -12,12 +12,12 @@ from uuid import uuid4
 
 from distributed import Client, KilledWorker
 
-from reconstruct.batch import atomic
 from reconstruct.batch.local_cluster import local_client
 from reconstruct.batch.points import Points
 from reconstruct.batch.store import Record, Store
 from reconstruct.batch.tasks import Task, failure
 from reconstruct.errors import InputError
+from reconstruct.io import atomic
 from reconstruct.io.naming import split_name
 from reconstruct.progress import Progress
 

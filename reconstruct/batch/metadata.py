@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 from xml.etree import ElementTree
 
-from reconstruct.batch import atomic
 from reconstruct.batch.points import Points
 from reconstruct.batch.store import MAP, RECORDS, VALID, Record, Store, without_pixels
+from reconstruct.io import atomic
 from reconstruct.io.export import with_slices_placed
 from reconstruct.io.ome_tiff import slice_step_um
 from reconstruct.io.ome_zarr import OME_VERSION, image_metadata

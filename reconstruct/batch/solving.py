@@ -16,7 +16,7 @@ from reconstruct.batch.target import Target
 from reconstruct.errors import InputError
 from reconstruct.progress import Progress, silent
 
-NO_DASK = "Dask is not installed (pip install 'phaserig[dask]'), so one process does all the work."
+NO_DASK = 'Dask is not installed (pip install "phaserig[dask]"), so one process does all the work.'
 
 
 def solve_all(

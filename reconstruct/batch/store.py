@@ -20,9 +20,8 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
-from reconstruct.batch import atomic
 from reconstruct.errors import InputError, validated
-from reconstruct.io import destination
+from reconstruct.io import atomic, destination
 from reconstruct.io.ome_zarr import FULL_RESOLUTION, create_pixels, open_image, write_map
 from reconstruct.io.run_folder import PHASE
 from reconstruct.result import Result

@@ -5,14 +5,14 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from reconstruct.batch import atomic, metadata
+from reconstruct.batch import metadata
 from reconstruct.batch.exporting import check_form, export_series
 from reconstruct.batch.job import signatures
 from reconstruct.batch.points import Points
 from reconstruct.batch.report import Report
 from reconstruct.batch.store import RECORDS, SCRATCH, Store
 from reconstruct.errors import InputError
-from reconstruct.io import destination, export
+from reconstruct.io import atomic, destination, export
 from reconstruct.io.run_folder import PHASE, SUMMARY
 
 

@@ -12,11 +12,11 @@ from typing import Any, Literal, NotRequired, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from reconstruct.batch import atomic
 from reconstruct.batch.job import Job
 from reconstruct.batch.points import Point, Points, Problem
 from reconstruct.batch.store import BEGUN, FAILED, MAP, SOLVED, Record, Store, described
 from reconstruct.errors import InputError
+from reconstruct.io import atomic
 from reconstruct.progress import Progress, silent
 from reconstruct.result import Result
 from reconstruct.solving import begin

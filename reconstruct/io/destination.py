@@ -31,6 +31,19 @@ def check_folder(folder: Path, entries: Iterable[str], *, overwrite: bool) -> No
         raise InputError(f"{folder / taken[0]} exists: choose another --out, or add --overwrite")
 
 
+def check_space(folder: Path, needed_bytes: int) -> None:
+    """Refuse a run that would fill the disk."""
+    existing = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
+    )
+    free_bytes = shutil.disk_usage(existing).free
+    if needed_bytes > free_bytes:
+        raise OSError(
+            f"the run needs {needed_bytes / 1e6:,.0f} MB and {existing} has "
+            f"{free_bytes / 1e6:,.0f} MB free: make room, or choose another --out"
+        )
+
+
 def clear(folder: Path, entries: Iterable[str]) -> None:
     """Remove `entries`, and leave whatever else the user keeps in the folder."""
     for path in (folder / entry for entry in entries):

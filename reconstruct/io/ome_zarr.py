@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zarr
 from numpy.typing import DTypeLike, NDArray
 from zarr.codecs import BloscCodec
+
+from reconstruct.errors import InputError
 
 FULL_RESOLUTION = "0"
 OME_VERSION = "0.5"
@@ -81,3 +84,19 @@ def open_image(folder: Path, *, writing: bool = False) -> "zarr.Array[Any]":
     """The full-resolution array."""
     array = zarr.open_array(folder / FULL_RESOLUTION, mode="r+" if writing else "r")
     return array.with_config({"write_empty_chunks": True}) if writing else array
+
+
+def read_stack(image: Path, indices: list[int] | None = None) -> NDArray[Any]:
+    """Some or all of the frames that `create_image` stored. A lost one is an InputError."""
+    try:
+        array = open_image(image)
+        wanted = list(range(array.shape[0])) if indices is None else indices
+        # Zarr would read a lost chunk as a black frame.
+        for index in wanted:
+            if not image.joinpath(
+                FULL_RESOLUTION, "c", str(index), *"0" * (array.ndim - 1)
+            ).exists():
+                raise FileNotFoundError(f"frame {index + 1} is missing")
+        return np.asarray(array.oindex[np.array(wanted)])
+    except (FileNotFoundError, ValueError, RuntimeError, IndexError) as error:
+        raise InputError(f"{image} is damaged, or was not copied whole: {error}") from error

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reconstruct.errors import InputError, validated
-from reconstruct.io.ome_zarr import FULL_RESOLUTION, open_image
+from reconstruct.io import document_log
+from reconstruct.io.ome_zarr import open_image, read_stack
 from reconstruct.measurement import Measurement
 from reconstruct.result import Result
 from reconstruct.settings import Settings
@@ -27,6 +28,10 @@ TRUTH = "truth.ome.zarr"
 CALIBRATION = "calibration"
 SUMMARY = "summary.png"
 ENTRIES = (HEADER, DOCUMENTS, RAW, PHASE, TRUTH, CALIBRATION, SUMMARY)
+_HEADER_KEYS = frozenset({
+    "technique", "status", "started", "continued", "planned_frames", "frames_per_point", "shots",
+    "readbacks", "optics", "recipe", "series", "design", "calibration", "rig",
+})  # fmt: skip
 
 ROLE_KEY = "frame_role"
 """The event key that says whether a frame shows the `specimen`, the `flat` or the `dark`."""
@@ -104,7 +109,11 @@ class Run:
 
     def frame(self, index: int) -> NDArray[Any]:
         """One raw frame."""
-        return _read(self.folder / RAW, [index])[0]
+        return read_stack(self.folder / RAW, [index])[0]
+
+    def documents(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        """The Bluesky documents, as `(name, document)`, with references in place of pixels."""
+        return document_log.read(self.folder / DOCUMENTS)
 
     def settings(self) -> Settings:
         """The recipe, less what was asked of the devices: `measurement()` has what they did."""
@@ -118,7 +127,7 @@ class Run:
         if not indices:
             what = "this point" if self.point else "the specimen"
             raise InputError(f"{self.folder} ended before any frame of {what} was taken")
-        frames = _read(self.folder / RAW, list(indices))
+        frames = read_stack(self.folder / RAW, list(indices))
         rows = [readbacks_of(self.events[index], self.header["readbacks"]) for index in indices]
         return Measurement(
             frames,
@@ -169,8 +178,8 @@ class Run:
         indices = [index for index, event in enumerate(references) if event[ROLE_KEY] == role]
         if not indices:
             supplied = self.header["calibration"].get(role)
-            return _read(self.folder / CALIBRATION / f"{role}.ome.zarr", None) if supplied else None
-        return _read(self.folder / RAW, indices)
+            return read_stack(self.folder / CALIBRATION / f"{role}.ome.zarr") if supplied else None
+        return read_stack(self.folder / RAW, indices)
 
 
 def is_run(path: Path) -> bool:
@@ -180,20 +189,9 @@ def is_run(path: Path) -> bool:
 def open_run(folder: Path | str) -> Run:
     """Open a run, whether it finished, was cut short, or is still being written."""
     folder = Path(folder)
-    if not is_run(folder):
-        raise InputError(f"{folder} is not a run folder: it has no {HEADER}")
-    try:
-        header = json.loads((folder / HEADER).read_text(encoding="utf-8"))
-        version = int(header["format_version"])
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{folder / HEADER} is damaged: {error!r}") from error
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{folder} has format {version}, and this phaserig reads up to {FORMAT_VERSION}: "
-            "upgrade phaserig"
-        )
+    header = _read_header(folder)
     events, times = [], []
-    for name, document in read_documents(folder):
+    for name, document in document_log.read(folder / DOCUMENTS):
         if name == "event":
             # Long runs would otherwise hold a copy of every key for every frame.
             events.append({sys.intern(key): value for key, value in document["data"].items()})
@@ -201,30 +199,24 @@ def open_run(folder: Path | str) -> Run:
     return Run(folder, header, tuple(events), tuple(times))
 
 
-def read_documents(folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The run's Bluesky documents. A last line that a crash cut short is left out."""
-    if not (folder / DOCUMENTS).is_file():
-        raise InputError(f"{folder} has lost its {DOCUMENTS}, which says what each frame is")
-    with (folder / DOCUMENTS).open("rb") as log:
-        for number, line in enumerate(log, start=1):
-            if line.endswith(b"\n"):
-                try:
-                    name, document = json.loads(line)
-                except (ValueError, TypeError) as error:
-                    raise InputError(f"{folder / DOCUMENTS}, line {number}, is damaged") from error
-                yield name, document
-
-
-def _read(image: Path, indices: list[int] | None) -> NDArray[Any]:
+def _read_header(folder: Path) -> dict[str, Any]:
+    path = folder / HEADER
+    if not folder.exists():
+        raise InputError(f"{folder} does not exist")
+    if not is_run(folder):
+        inside = folder.name in ENTRIES and is_run(folder.parent)
+        cure = f"give {folder.parent}" if inside else f"it has no {HEADER}"
+        raise InputError(f"{folder} is not a run folder: {cure}")
     try:
-        array = open_image(image)
-        wanted = list(range(array.shape[0])) if indices is None else indices
-        # Zarr would read a lost chunk as a black frame.
-        for index in wanted:
-            if not image.joinpath(
-                FULL_RESOLUTION, "c", str(index), *"0" * (array.ndim - 1)
-            ).exists():
-                raise FileNotFoundError(f"frame {index + 1} is missing")
-        return np.asarray(array.oindex[np.array(wanted)])
-    except (FileNotFoundError, ValueError, RuntimeError, IndexError) as error:
-        raise InputError(f"{image} is damaged, or was not copied whole: {error}") from error
+        header = json.loads(path.read_bytes())  # As bytes, since an editor may have added a mark.
+        version = int(header["format_version"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged: {error!r}") from error
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} has format {version}, and this phaserig reads up to {FORMAT_VERSION}: "
+            "upgrade phaserig"
+        )
+    if lost := _HEADER_KEYS - header.keys():
+        raise InputError(f"{path} is damaged: it has lost {', '.join(sorted(lost))}")
+    return header

@@ -11,7 +11,6 @@ import acquire
 from acquire import Recorder, connect, make_schedule, plan
 from reconstruct import InputError
 from reconstruct.io import open_run
-from reconstruct.io.run_folder import read_documents
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +46,7 @@ def test_the_solver_is_given_where_the_stage_went_not_where_it_was_sent(finished
 
 
 def test_the_logged_documents_validate_and_hold_no_pixels(moved):
-    documents = list(read_documents(moved))
+    documents = list(open_run(moved).documents())
     for name, document in documents:
         event_model.schema_validators[event_model.DocumentNames[name]].validate(document)
     assert [name for name, _ in documents].count("stream_datum") == 3

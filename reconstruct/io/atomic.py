@@ -1,20 +1,36 @@
 """Files and folders that appear whole or not at all, whichever process is killed when."""
 
 import json
+import os
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 from uuid import uuid4
 
 GROUP = "zarr.json"
 
 
-def write_text(path: Path, text: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
+@contextmanager
+def replacing(path: Path, *, durable: bool = False) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` once written. A `durable` one outlasts a power cut."""
     draft = path.with_name(f"{path.name}.{uuid4().hex[:8]}.partial")
-    draft.write_text(text, encoding="utf-8")
-    draft.replace(path)
+    try:
+        with draft.open("wb") as file:
+            yield file
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str, *, durable: bool = False) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path, durable=durable) as file:
+        file.write(text.encode())
 
 
 def write_group(folder: Path, attributes: Mapping[str, Any] | None = None) -> None:
