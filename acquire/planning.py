@@ -9,7 +9,6 @@ from typing import Any
 import bluesky.plan_stubs as bps
 import bluesky.preprocessors as bpp
 from bluesky.utils import Msg, MsgGenerator
-from ophyd import Signal
 
 from acquire.calibration.applying import apply
 from acquire.calibration.stream import publish
@@ -95,20 +94,37 @@ def follow(
     return (yield from leaving_safe(instrument, bpp.stage_wrapper(run, [instrument.camera]), home))
 
 
+class _Labels:
+    """What a frame shows and which point it is of. As four signals, it would cost four reads."""
+
+    name, parent = "labels", None
+
+    def __init__(self) -> None:
+        self.values = {ROLE_KEY: "specimen", TIME_KEY: 0, POSITION_KEY: 0, FOCUS_OFFSET_KEY: 0.0}
+
+    def read(self) -> dict[str, Any]:
+        now = time.time()
+        return {key: {"value": value, "timestamp": now} for key, value in self.values.items()}
+
+    def describe(self) -> dict[str, Any]:
+        kinds = {ROLE_KEY: "string", FOCUS_OFFSET_KEY: "number"}
+        return {
+            key: {"source": "plan", "dtype": kinds.get(key, "integer"), "shape": []}
+            for key in self.values
+        }
+
+
 class _Protocol:
     """The references, and then at each time each position's shots."""
 
     def __init__(self, schedule: Schedule, cursor: Cursor) -> None:
         self._schedule, self._cursor, self._instrument = schedule, cursor, schedule.instrument
         self._shots = schedule.specimen_shots
-        self._role = Signal(name=ROLE_KEY, value="specimen")
-        self._time = Signal(name=TIME_KEY, value=0)
-        self._position = Signal(name=POSITION_KEY, value=0)
-        self._focus_offset = Signal(name=FOCUS_OFFSET_KEY, value=0.0)
+        self._labels = _Labels()
         rig = self._instrument
         self._readables: list[Any] = [rig.camera, rig.light, *rig.axes.values()]
         self._readables += [device for device in (rig.holder, rig.slm) if device]
-        self._readables += [self._role, self._time, self._position, self._focus_offset]
+        self._readables.append(self._labels)
 
     def take_all(self) -> MsgGenerator[None]:
         references, series = self._schedule.references, self._schedule.series
@@ -124,10 +140,12 @@ class _Protocol:
                 due = max(due + series.interval_s, time.monotonic())
                 yield from _wait_until(due)
             yield from bps.checkpoint()
-            self._time.put(time_index)
-            self._position.put(position_index)
             offset_um = yield from self._visit(position_index, refocus=not taken)
-            self._focus_offset.put(offset_um)
+            self._labels.values |= {
+                TIME_KEY: time_index,
+                POSITION_KEY: position_index,
+                FOCUS_OFFSET_KEY: offset_um,
+            }
             for shot in self._shots[taken:]:
                 moves = {
                     role: to + offset_um * (role == "focus") for role, to in shot.moves.items()
@@ -156,7 +174,7 @@ class _Protocol:
 
     def _take(self, shot: Shot) -> MsgGenerator[None]:
         yield Msg("checkpoint")
-        self._role.put(shot.role)
+        self._labels.values[ROLE_KEY] = shot.role
         yield from expose(self._instrument, shot)
         yield from read_into_event(self._readables)
         yield from set_together({self._instrument.light.on: False})
