@@ -23,7 +23,7 @@ def start_control_layer() -> bool:
 
 def open_epics(role: str, config: Any, undo: ExitStack) -> Any:
     if not start_control_layer():
-        raise SetupError(f"[{role}] needs an EPICS library: pip install 'phaserig[epics]'")
+        raise SetupError(f'[{role}] needs an EPICS library: pip install "phaserig[epics]"')
     is_switch = role in ("light", "holder")
     device = (ophyd.EpicsSignal if is_switch else ophyd.EpicsMotor)(config.pv, name=f"{role}_pv")
     undo.callback(device.destroy)

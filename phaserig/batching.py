@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from reconstruct.batch import Report
 
 MOST_WORKERS_PER_CORE = 4
+NOT_SPREAD = "A single map cannot be spread over workers, so this process solves it."
 
 
 def batch_options() -> list[click.Option]:

@@ -47,7 +47,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "phaserig"
-        return _fail(f"{error.format_message()} See '{command} --help'.", BAD_INPUT)
+        cause = error.format_message()
+        return _fail(f"{cause}{'.' * (cause[-1:] not in '.?')} See '{command} --help'.", BAD_INPUT)
     except click.Abort:
         return _fail("interrupted; any frames already taken are kept", INTERRUPTED)
     except Exception as error:
@@ -59,6 +60,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _fail(str(error), FAILED)
         if isinstance(error, MemoryError):
             return _fail("out of memory: use a smaller region or fewer frames", FAILED)
+        if isinstance(error, RuntimeError) and "cannot cache function" in str(error):
+            return _fail(
+                "no cache can be written: set NUMBA_CACHE_DIR to a folder of yours", FAILED
+            )
         return _fail(f"unexpected {error!r}. Add --debug to see where it arose", FAILED)
 
 

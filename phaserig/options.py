@@ -1,5 +1,6 @@
 """Flags, made from the settings models, and the commands that take one per technique."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -9,11 +10,33 @@ import click
 
 from acquire.recipe import REFERENCE_FILES, Recipe, load_recipe
 from acquire.series import Series
-from reconstruct.errors import flag
+from reconstruct.errors import flag, suggestion
 from reconstruct.settings import Group, Settings
 from reconstruct.techniques import TECHNIQUES
 
 PATH = click.Path(path_type=Path, readable=False)
+_NUMBERS = re.compile(r"[-+]?\.?\d[-+\d.,e]{0,200}")
+
+
+class ChoiceFirst(click.Group):
+    """A command whose first word chooses the flags that may follow."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and args[0] not in (*self.commands, *ctx.help_option_names):
+            hint, words = suggestion(args[0], self.commands), ", ".join(self.commands)
+            ctx.fail(f"'{self.name}' must be followed by one of {words}, not '{args[0]}'{hint}.")
+        return super().parse_args(ctx, args)
+
+
+class _TakingLists(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """The tail of `--z-um -6 0 6` would otherwise be reported as an unknown flag or file."""
+        lists = {one.opts[0] for one in self.params if "LIST" in (one.metavar or "")}
+        for name, first, second in zip(args, args[1:], args[2:], strict=False):
+            spaced = _NUMBERS.fullmatch(first) and _NUMBERS.fullmatch(second)
+            if name in lists and spaced and not Path(second).exists():
+                ctx.fail(f"give {name} a list with commas and no spaces, as in 1,2,3.")
+        return super().parse_args(ctx, args)
 
 
 def path_option(name: str, text: str, metavar: str = "FILE") -> click.Option:
@@ -72,7 +95,7 @@ def technique_commands(
 ) -> click.Group:
     """`phaserig NAME TECHNIQUE`, which calls `action(technique, **flags)`."""
     commands = [
-        click.Command(
+        _TakingLists(
             technique.name,
             help=technique.summary,
             epilog="A LIST is 1,2,3, a text or CSV file, or FILE:ARRAY; add a unit as in z.txt:mm.",
@@ -87,7 +110,7 @@ def technique_commands(
         )
         for technique in TECHNIQUES.values()
     ]
-    return click.Group(name, commands, help=text, subcommand_metavar="TECHNIQUE [OPTIONS]")
+    return ChoiceFirst(name, commands, help=text, subcommand_metavar="TECHNIQUE [OPTIONS]")
 
 
 def stated_recipe(technique: str, file: Path | None, flags: Mapping[str, Any]) -> Recipe:

@@ -35,7 +35,8 @@ def result_line(result: Result) -> str:
 
 def progress_bar(label: str, **options: Any) -> tqdm:
     """A bar that appears only if the work takes a while."""
-    return tqdm(desc=label, file=sys.stderr, delay=1, leave=False, **options)
+    every_s = 0.1 if sys.stderr.isatty() else 1.0  # A log keeps every one.
+    return tqdm(desc=label, file=sys.stderr, delay=1, mininterval=every_s, leave=False, **options)
 
 
 @contextmanager

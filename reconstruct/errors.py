@@ -57,7 +57,12 @@ def _describe(problem: Mapping[str, Any], key: str, model: type[BaseModel]) -> s
         return f"unknown key '{key}'{suggestion(str(problem['loc'][-1]), sorted(known))}"
     if problem["type"] == "missing":
         return f"{key} is missing" if isinstance(problem["loc"][-1], str) else f"{key} is too short"
-    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "union_tag_invalid":
+        tag, known = problem["ctx"]["tag"], problem["ctx"]["expected_tags"].replace("'", "")
+        return f"[{key}] '{tag}' is not one of {known}{suggestion(tag, known.split(', '))}"
+    message = problem["msg"].removeprefix("Value error, ").partition(", unable to parse")[0]
+    if problem["type"] == "float_parsing" and "," in str(problem["input"]):
+        message = "give one number, with a point for decimals"
     if isinstance(problem["input"], Mapping):
         return f"[{key}] {message}" if key else message
     return f"{key} = {problem['input']!r:.60}: {message[0].lower()}{message[1:]}"

@@ -19,6 +19,8 @@ from reconstruct.techniques import technique_named
 from reconstruct.volume import SliceWriter, Volume, VolumeSettings
 
 SMALLEST_SIDE_PX = 8
+LIGHT_UM = (0.3, 2.0)
+"""Wavelengths of light in um. As nm they are soft X-rays, and more often a slip."""
 
 
 def solve(
@@ -84,12 +86,25 @@ def begin(
     start = time.perf_counter()
     result = solver(measurement, merged, progress)
     if isinstance(result, Volume):
-        return replace(result, blank=replace(result.blank, seconds=time.perf_counter() - start))
+        blank, finish = replace(result.blank, seconds=time.perf_counter() - start), result.finish
+        return replace(result, blank=blank, finish=lambda *parts: _questioned(finish(*parts)))
     if bad is not None and result.valid.shape == bad.shape:
         result = replace(result, valid=result.valid & (bad == 0))
     if as_path:
         result = _as_optical_path(result)
-    return replace(result, seconds=time.perf_counter() - start)
+    return replace(_questioned(result), seconds=time.perf_counter() - start)
+
+
+def _questioned(result: Result) -> Result:
+    """A wavelength in um or m gives a believable picture on the wrong scale."""
+    stated = float(np.ravel(result.settings.wavelength_nm or 0)[0])
+    doubts = [
+        f"The wavelength is {stated:g} nm. If that was meant as {stated:g} {unit}, give "
+        f"--wavelength-nm {stated * um_each * 1000:g}."
+        for unit, um_each in (("um", 1.0), ("m", 1e6))
+        if LIGHT_UM[0] <= stated * um_each <= LIGHT_UM[1]
+    ]
+    return replace(result, warnings=(*doubts, *result.warnings))
 
 
 def _without_bad_pixels(measurement: Measurement, bad: NDArray[Any]) -> Measurement:

@@ -13,6 +13,12 @@ from devices.signals import within
 
 ANSWER_S = 15.0
 
+NO_ADAPTER = (
+    "Install Micro-Manager, as with 'mmcore install', and name its folder in adapter_paths; for "
+    "the demo rig, pip install mm-test-adapters"
+)
+NO_ANSWER = "See that the hardware is on, and close other programs that use it"
+
 
 @contextmanager
 def loaded_core(config: MicroManagerConfig | None) -> Iterator[Any]:
@@ -27,10 +33,9 @@ def loaded_core(config: MicroManagerConfig | None) -> Iterator[Any]:
         try:
             core.loadSystemConfiguration(config.config)
         except (RuntimeError, OSError, ValueError) as error:
-            raise DeviceError(
-                f"Micro-Manager could not load {config.config}: {error}. Close other programs "
-                "that use the hardware, and see that adapter_paths names Micro-Manager's folder"
-            ) from error
+            cure = NO_ADAPTER if "load device adapter" in str(error) else NO_ANSWER
+            cause = f"Micro-Manager could not load {config.config}: {error}"
+            raise DeviceError(f"{cause}. {cure}") from error
         yield core
     finally:
         Link(core, "Micro-Manager").try_to("unloadAllDevices")

@@ -69,7 +69,7 @@ def _forget(what: tuple[str, ...], file: Path, as_json: bool) -> None:
     report(as_json, {"forgotten": forgotten}, [f"Forgot {', '.join(forgotten) or 'nothing'}."])
 
 
-calibrate = click.Group(
+calibrate = options.ChoiceFirst(
     "calibrate",
     [
         *(

@@ -35,8 +35,11 @@ def check(file: Path, as_json: bool) -> None:
         "calibration": calibration_facts(findings.calibrations),
     }
     lines = [rig.name + (" (its frames are simulated)" if rig.simulated else "")]
+    first_with: dict[str, str] = {}
     for role, one in findings.devices.items():
         state, detail = "ok" if one.ok else "FAILED", " ".join(one.detail.split())
+        if not one.ok and first_with.setdefault(detail, role) != role:
+            detail = f"as for {first_with[detail]}"
         lines.append(f"  {role:<10} {drivers[role]:<13} {state:<7} {detail}")
     lines.append("Techniques for which it has the devices and settings:")
     for name, one in findings.techniques.items():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from phaserig import options
-from phaserig.batching import Spreading, batch_line, batch_options, report_batch, say
+from phaserig.batching import NOT_SPREAD, Spreading, batch_line, batch_options, report_batch, say
 from phaserig.file_options import Reading, reading_options
 from phaserig.report import report, result_line, solver_progress
 from reconstruct import InputError, batch, io, solve
@@ -63,7 +63,7 @@ def _reconstruct(
         _solve_many(points, out, overwrite, spreading, as_json)
         return
     if spreading.asked:
-        say("A single map cannot be spread over workers, so this process solves it.")
+        say(NOT_SPREAD)
     _solve_one(points, out, overwrite, as_json)
 
 

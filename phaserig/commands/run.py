@@ -13,7 +13,7 @@ import acquire
 from acquire.calibration.wording import calibration_facts, calibration_lines
 from acquire.recipe import Recipe
 from phaserig import options
-from phaserig.batching import Spreading, batch_line, batch_options, report_batch
+from phaserig.batching import NOT_SPREAD, Spreading, batch_line, batch_options, report_batch, say
 from phaserig.connecting import connect_for_command
 from phaserig.dry_run import report_schedule
 from phaserig.report import progress_bar, report, result_line, solver_progress
@@ -71,6 +71,7 @@ def _run(
         references = {}
         record = partial(continuing.record_rest, stopped, schedule)
     else:
+        _refuse_file_name(out, technique)
         stated = options.stated_recipe(technique, recipe, flags)
         scene = {"seed": seed, "specimen": _specimen(specimen), "real_time": real_time or None}
         schedule = _schedule(stated, rig, scene)
@@ -103,6 +104,8 @@ def _run(
         outcome = running.add_result(
             schedule, recorded, progress, overwrite=overwrite, **spreading.keywords
         )
+    if spreading.asked and not outcome.batch:
+        say(NOT_SPREAD)
     folder, chosen = recorded.folder, schedule.instrument.rig
     result, frames = outcome.result, outcome.run.frame_count
     facts: dict[str, Any] = {"run": str(folder), "frames": frames}
@@ -121,6 +124,16 @@ def _run(
         report_batch(as_json, outcome.batch, facts, lines)
     else:
         report(as_json, facts | result.describe(), lines)
+
+
+def _refuse_file_name(out: Path | None, technique: str) -> None:
+    from reconstruct.io.export import FILE_SUFFIXES
+
+    if out and out.suffix.lower() in FILE_SUFFIXES:
+        raise InputError(
+            f"a run is a folder: give --out a name without {out.suffix}, and then export with "
+            f"'phaserig reconstruct {technique} RUN --out {out.name}'"
+        )
 
 
 def _schedule(recipe: Recipe, rig_file: Path | None, scene: dict[str, Any]) -> "Schedule":

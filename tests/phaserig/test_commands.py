@@ -83,6 +83,15 @@ def test_design_spends_its_budget_and_plots(cli):
         ("run defocus --wavelenght-nm 500", "--wavelength-nm"),
         ("design --pixel-um 1 --electrons-per-s 1000", "--wavelength-nm"),
         ("info .", "not a run folder"),
+        ("info absent", "absent does not exist"),
+        ("run --rig rig.toml defocus", "followed by one of defocus, "),
+        ("reconstruct a.npy", "followed by one of defocus, "),
+        ("calibrate gian", "did you mean 'gain'"),
+        ("reconstruct defocus a.npy --z-um -6 0 6", "commas and no spaces"),
+        ("run defocus --z-um -6, -3, 6", "commas and no spaces"),
+        ("run defocus --pixel-um 6,5", "a point for decimals"),
+        ("run defocus --specimen cels", "did you mean 'cells'"),
+        ("run defocus --out phase.tif", "a run is a folder"),
     ],
 )
 def test_bad_input_is_one_line_that_names_the_cause_and_writes_nothing(cli, command, cause):
@@ -93,6 +102,27 @@ def test_bad_input_is_one_line_that_names_the_cause_and_writes_nothing(cli, comm
     assert cause in answer.err
     assert len(answer.err.strip().splitlines()) == 1
     assert sorted(path.name for path in Path().iterdir()) == ["a.npy", "misspelt.png"]
+
+
+@pytest.mark.parametrize(("wavelength", "doubts"), [(0.53, 1), (5.3e-7, 1), (530, 0), (0.1, 0)])
+def test_a_wavelength_in_the_wrong_unit_is_questioned(cli, wavelength, doubts):
+    np.save("a.npy", np.random.default_rng(0).poisson(1000, (3, 32, 32)))
+    command = "reconstruct defocus a.npy --z-um -6,0,6 --pixel-um 0.3 --solver tie --out a.tif"
+    warnings = cli(command, "--wavelength-nm", wavelength, "--json").json["warnings"]
+    assert sum("--wavelength-nm 530." in warning for warning in warnings) == doubts
+
+
+def test_a_header_saved_by_an_editor_opens_unless_it_lost_a_key(cli):
+    assert cli("run defocus --z-um -6,6 --solver tie --out run").status == 0
+    header = Path("run/run.json")
+    text = header.read_text(encoding="utf-8")
+    header.write_text(text, encoding="utf-8-sig")
+    assert cli("info run --json").json["frames"] == 2
+    assert "give run" in cli("info run/run.json").err
+    header.write_text(text.replace('"series"', '"other"'), encoding="utf-8")
+    answer = cli("info run")
+    assert answer.status == 2
+    assert "has lost series" in answer.err
 
 
 def test_the_measured_cheek_cell_reconstructs_as_it_is_stored(cli, measured):
