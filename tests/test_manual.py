@@ -1,3 +1,5 @@
+import ast
+import importlib
 import re
 import shlex
 from pathlib import Path
@@ -63,6 +65,19 @@ def test_the_readme_can_be_followed(cli):
         if words[0] not in ("gui", "reconstruct"):
             assert cli("", *words).status == 0
     assert Path("runs/first/summary.png").is_file()
+
+
+def test_the_general_examples_import_only_public_names():
+    general = ("python.md", "files.md", "calibration.md", "long-experiments.md")
+    scripts = [path.read_text(encoding="utf-8") for path in ROOT.glob("examples/*.py")]
+    private = [
+        f"{node.module}.{alias.name}"
+        for node in ast.walk(ast.parse("\n".join([*map(python_examples, general), *scripts])))
+        if isinstance(node, ast.ImportFrom) and (ROOT / node.module.partition(".")[0]).is_dir()
+        for alias in node.names
+        if alias.name not in getattr(importlib.import_module(node.module), "__all__", ())
+    ]
+    assert private == []
 
 
 def test_the_settings_page_is_current():
