@@ -91,8 +91,8 @@ class DataPanel(QWidget):
         run = source.run if source else None
         for part in (self._name, self.facts, self.form, self._actions):
             part.setVisible(source is not None)
-        for part in (self.reading, self._technique_row, self.focus):
-            part.setVisible(source is not None and run is None)
+        for of_files in (self.reading, self._technique_row, self.focus):
+            of_files.setVisible(source is not None and run is None)
         self._show_notes()
         if source is None:
             return
