@@ -70,7 +70,8 @@ class StackModel:
     def unexplained(self, specimen: Array, planes: NDArray[np.bool_]) -> Array:
         """The frames less their model."""
         spectrum = fft2(_transmission(specimen))
-        return -np.stack([self._compare(spectrum, plane)[0] for plane in np.flatnonzero(planes)])
+        chosen = np.flatnonzero(planes).tolist()
+        return -np.stack([self._compare(spectrum, plane)[0] for plane in chosen])
 
     def cost(self, specimen: Array, weights: PerPlane) -> tuple[float, Array]:
         """Half the weighted sum of squared residuals, and its gradient."""
