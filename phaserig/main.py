@@ -1,72 +1,17 @@
-"""The entry point: commands, and failures as one line and an exit status."""
+"""The entry point. It loads the rest itself, so that Ctrl-C is handled from the first moment."""
 
-import logging
-import os
 import sys
 from collections.abc import Sequence
 
-import click
-
-from devices.errors import DeviceError, SetupError
-from phaserig.commands.calibrate import calibrate
-from phaserig.commands.check import check
-from phaserig.commands.design import design
-from phaserig.commands.gui import gui
-from phaserig.commands.info import info
-from phaserig.commands.init import init
-from phaserig.commands.reconstruct import reconstruct
-from phaserig.commands.run import run
-from phaserig.options import debug_option
-from reconstruct.errors import InputError
-
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-
-
-@click.group(
-    commands=[gui, run, reconstruct, design, calibrate, check, init, info],
-    params=[debug_option()],
-    context_settings={"help_option_names": ["-h", "--help"], "terminal_width": 100},
-)
-@click.version_option(package_name="phaserig")
-def phaserig() -> None:
-    """Run phase microscopes, and turn their frames into quantitative phase."""
+INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    arguments = sys.argv[1:] if arguments is None else list(arguments)
-    debug = "--debug" in arguments
-    # Otherwise importing ophyd opens an EPICS socket. A rig with EPICS motors starts it itself.
-    os.environ.setdefault("OPHYD_CONTROL_LAYER", "dummy")
-    for noisy in ("bluesky", "ophyd", "tifffile"):  # They log tracebacks of what we report.
-        logging.getLogger(noisy).setLevel(logging.NOTSET if debug else logging.CRITICAL)
     try:
-        return phaserig.main(arguments, "phaserig", standalone_mode=False) or 0
-    except click.exceptions.NoArgsIsHelpError as request:
-        click.echo(request.format_message(), err=True)
-        return BAD_INPUT
-    except click.UsageError as error:
-        command = error.ctx.command_path if error.ctx else "phaserig"
-        cause = error.format_message()
-        return _fail(f"{cause}{'.' * (cause[-1:] not in '.?')} See '{command} --help'.", BAD_INPUT)
-    except click.Abort:
-        return _fail("interrupted; any frames already taken are kept", INTERRUPTED)
-    except Exception as error:
-        if debug:
-            raise
-        if isinstance(error, InputError | SetupError):
-            return _fail(str(error), BAD_INPUT)
-        if isinstance(error, DeviceError | OSError):
-            return _fail(str(error), FAILED)
-        if isinstance(error, MemoryError):
-            return _fail("out of memory: use a smaller region or fewer frames", FAILED)
-        if isinstance(error, RuntimeError) and "cannot cache function" in str(error):
-            return _fail(
-                "no cache can be written: set NUMBA_CACHE_DIR to a folder of yours", FAILED
-            )
-        return _fail(f"unexpected {error!r}. Add --debug to see where it arose", FAILED)
+        from phaserig.dispatch import dispatch
 
-
-def _fail(message: str, status: int) -> int:
-    click.echo(f"phaserig: error: {' '.join(message.split())}", err=True)
-    return status
+        return dispatch(sys.argv[1:] if arguments is None else list(arguments))
+    except KeyboardInterrupt:
+        print("phaserig: error: interrupted; any frames already taken are kept", file=sys.stderr)
+        return INTERRUPTED

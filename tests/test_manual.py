@@ -10,7 +10,7 @@ import pytest
 import tifffile
 
 from docs import settings
-from phaserig.main import phaserig
+from phaserig.dispatch import phaserig
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

@@ -33,8 +33,6 @@ def gui(run: Path | None, rig: Path | None, debug: bool) -> None:
     if debug:
         logging.basicConfig()
         logging.getLogger("gui").setLevel(logging.DEBUG)
-    else:  # Bluesky's loop logs a traceback when Stop comes just as a device answers.
-        logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     # Bluesky prints "Aborting" at every Stop, which here is no failure.
     with (
         Path(os.devnull).open("w", encoding="utf-8") as nowhere,

@@ -135,6 +135,18 @@ def test_the_measured_cheek_cell_reconstructs_as_it_is_stored(cli, measured):
     assert phase[170:190, 190:210].mean() > 0.7
 
 
+def test_ctrl_c_while_the_commands_load_is_one_line(cli, monkeypatch):
+    class Interrupting:
+        def find_spec(self, *arguments):
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.delitem(sys.modules, "phaserig.dispatch", raising=False)
+        patch.setattr(sys, "meta_path", [Interrupting()])
+        answer = cli("info run")
+    assert (answer.status, answer.err.count("\n")) == (130, 1)
+
+
 def test_help_loads_nothing_heavy():
     script = (
         "import sys; from phaserig.main import main; main(['run', 'defocus', '--help']);"
