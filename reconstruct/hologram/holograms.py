@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from reconstruct.correction import correct
 from reconstruct.errors import InputError
 from reconstruct.hologram.defects import mend_defects
-from reconstruct.hologram.illumination import illumination
+from reconstruct.hologram.illumination import HIGHEST_DEGREE, illumination
 from reconstruct.hologram.propagator import Optics, Propagator
 from reconstruct.hologram.settings import HologramSettings
 from reconstruct.measurement import Measurement
@@ -33,6 +33,7 @@ class Holograms:
         z_um: `(height,)`.
         noise: `(height,)`, the standard deviation of the white noise in one pixel's intensity.
         warnings: about the frames themselves.
+        shading_degree: of the polynomial by which the frames were divided.
     """
 
     intensity: NDArray[np.float32]
@@ -41,6 +42,7 @@ class Holograms:
     noise: NDArray[np.float64]
     optics: Optics
     warnings: tuple[str, ...] = ()
+    shading_degree: int = 0
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -115,14 +117,17 @@ def normalise(measurement: Measurement, settings: HologramSettings) -> Holograms
     optics = Optics.of(settings)
     corrected = correct(measurement, settings)
     intensity, trusted = corrected.intensity, corrected.trusted
-    defects, noise = 0, []
+    defects, degree, noise = 0, 0, []
+    highest = HIGHEST_DEGREE if measurement.flat is None else 0
     for frame, good in zip(intensity, trusted, strict=True):
         if not good.any():
             raise InputError("a frame is saturated all over: shorten the exposure or dim the light")
         defects += mend_defects(frame, good)
-        frame /= illumination(
-            frame, good, even=measurement.flat is not None, clear=settings.object == "phase"
+        light, used = illumination(
+            frame, good, highest_degree=highest, clear=settings.object == "phase"
         )
+        frame /= light
+        degree = max(degree, used)
         noise.append(max(noise_sigma(frame), LEAST_NOISE))
     if max(noise) > BLACK_NOISE:
         raise InputError(
@@ -135,7 +140,9 @@ def normalise(measurement: Measurement, settings: HologramSettings) -> Holograms
             f"{100 * defects / trusted.size:.2g} % of the pixels are dead or hot, and are masked.",
         )
     weights = trusted.astype(np.float32)
-    return Holograms(intensity, weights, np.zeros(len(noise)), np.array(noise), optics, warnings)
+    return Holograms(
+        intensity, weights, np.zeros(len(noise)), np.array(noise), optics, warnings, degree
+    )
 
 
 def stated_distances(settings: HologramSettings, frames: int) -> tuple[float, ...]:

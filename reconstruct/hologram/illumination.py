@@ -18,9 +18,9 @@ DIMMEST = 0.02
 
 
 def illumination(
-    frame: NDArray[np.float32], trusted: NDArray[np.bool_], *, even: bool, clear: bool
-) -> NDArray[np.float32]:
-    """A smooth surface through the frame's empty ground, or only its level if the light is `even`.
+    frame: NDArray[np.float32], trusted: NDArray[np.bool_], *, highest_degree: int, clear: bool
+) -> tuple[NDArray[np.float32], int]:
+    """A smooth surface through the frame's empty ground, and its degree. Degree 0 is a level.
 
     Fringes average out in blocks, and a robust fit passes over the blocks that objects darken. A
     `clear` specimen absorbs nothing, so its mean gives the level where no ground is to be seen.
@@ -34,7 +34,9 @@ def illumination(
     means = np.maximum(sums[seen] / counts[seen], DIMMEST * frame.mean())
     down, across = (_legendre((ends[1:] + ends[:-1]) / (2 * ends[-1])) for ends in edges)
     terms = np.einsum("yi,xj->yxij", down, across)[seen]
-    shape = np.zeros(DEGREES.shape) if even else _log_shading(terms, np.log(means), seen)
+    shape = np.zeros(DEGREES.shape)
+    if highest_degree:
+        shape = _log_shading(terms, np.log(means), seen, highest_degree)
 
     flattened = means / np.exp(np.tensordot(terms, shape))
     (level,), scatter = _robust_fit(np.ones((len(means), 1)), flattened)
@@ -43,22 +45,22 @@ def illumination(
             np.average(flattened, weights=counts[seen]), level - scatter, level + scatter
         )
     if not shape.any():
-        return np.array(level, np.float32)
+        return np.array(level, np.float32), 0
     shape[0, 0] += np.log(level)
     down, across = (_legendre((np.arange(side) + 0.5) / side) for side in frame.shape)
     surface = (down @ shape).astype(np.float32) @ across.T.astype(np.float32)
     # Over a masked region nothing holds a polynomial down.
     np.clip(surface, np.log(means.min() / 2), np.log(means.max() * 2), out=surface)
-    return np.exp(surface, out=surface)
+    return np.exp(surface, out=surface), int(DEGREES[shape != 0].max())
 
 
 def _log_shading(
-    terms: NDArray[np.float64], log_means: NDArray[Any], seen: NDArray[np.bool_]
+    terms: NDArray[np.float64], log_means: NDArray[Any], seen: NDArray[np.bool_], highest: int
 ) -> NDArray[np.float64]:
     """Legendre coefficients of the lowest degree that fits; more would take the specimen too."""
     best, least = np.zeros(DEGREES.shape), np.inf
     left = np.zeros(seen.shape)
-    for degree in range(0, HIGHEST_DEGREE + 1, 2):
+    for degree in range(0, highest + 1, 2):
         used = degree >= DEGREES
         if len(log_means) < 8 * used.sum():
             break

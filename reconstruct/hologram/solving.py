@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from reconstruct.hologram.focus.search import find_distances
 from reconstruct.hologram.holograms import Estimate, Holograms, normalise, prepare
 from reconstruct.hologram.quality import doubts
+from reconstruct.hologram.rivals import reconsider
 from reconstruct.hologram.settings import HologramSettings
 from reconstruct.measurement import Measurement
 from reconstruct.numerics.background import background_level
@@ -27,6 +28,7 @@ SOLVERS = {
 
 def solve(measurement: Measurement, settings: HologramSettings, progress: Progress) -> Result:
     """Reconstruct the kind of object that the settings name."""
+    z_stated = settings.z_um != "auto"
     if settings.z_um == "auto":
         frames = normalise(measurement, settings)
         z_um, warnings = find_distances(frames, settings)
@@ -34,6 +36,9 @@ def solve(measurement: Measurement, settings: HologramSettings, progress: Progre
         settings = settings.replace(z_um=z_um)
     else:
         holograms = prepare(measurement, settings)
+    if settings.solver != "backpropagate":  # Which assumes nothing, and has to be quick.
+        settings, warnings = reconsider(holograms, settings, z_stated=z_stated)
+        holograms = replace(holograms, warnings=holograms.warnings + warnings)
     solver = resolve_name(f"reconstruct.hologram.{SOLVERS[settings.solver]}")
     return as_result(solver(holograms, settings, progress), holograms, settings)
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reconstruct.hologram.focus.dips import Dip, deepest_dip, lowest_dip
+from reconstruct.hologram.focus.refinement import refined
 from reconstruct.hologram.focus.rings import ring_distances
 from reconstruct.hologram.focus.tiles import tiles
 from reconstruct.hologram.focus.trial import CAREFUL, PATIENT, Trial
@@ -25,11 +26,15 @@ FEWEST_PX = 24
 
 @dataclass(frozen=True)
 class Focus:
-    """A signed distance, whether it stands out, and the kind of object if not the stated one."""
+    """A signed distance, whether it stands out, and the kind of object if not the stated one.
+
+    A `rough` one rests on evidence that smooth or complex objects can bias.
+    """
 
     z_um: float
     clear: bool
     other_kind: str | None = None
+    rough: bool = False
 
 
 def find_distances(
@@ -46,7 +51,12 @@ def find_distances(
             weights=frames.weights[same],
             noise=frames.noise[same],
         )
-        found[first] = find_focus(repeats.at(0.0), settings)
+        hologram = repeats.at(0.0)
+        focus = find_focus(hologram, settings)
+        if focus.rough:
+            positive = settings.bounds[0] >= 0 if settings.bounds else settings.positive
+            focus = Focus(*refined(hologram, focus.z_um, settings.object, positive))
+        found[first] = focus
     foci = [found[first] for first in first_of]
     return tuple(float(f"{focus.z_um:.5g}") for focus in foci), focus_warnings(foci)
 
@@ -72,14 +82,16 @@ def find_focus(hologram: Holograms, settings: HologramSettings) -> Focus:
     if prominence > CLEAR_RINGS and not _outweighs_rings(dip, rings_um):
         return Focus(_signed(rings_um, dips[0].trial, settings), clear=True)
     if dip.depth > CLEAR_DEPTH:
-        return Focus(_signed(dip.distance_um, dip.trial, settings), clear=True)
+        rough = settings.object == "complex"
+        return Focus(_signed(dip.distance_um, dip.trial, settings), clear=True, rough=rough)
     other = settings.replace(object="phase" if settings.object == "absorbing" else "absorbing")
     trial = Trial(dips[0].trial.tile, other)
     mistaken = deepest_dip(trial, trial.depth_of_focus_um, hints_um)
     if mistaken.depth > CLEAR_DEPTH and mistaken.cost < dips[0].cost:
         return Focus(mistaken.distance_um, clear=True, other_kind=other.object)
     dip = lowest_dip(dip.trial if dip.depth > FAINT_DEPTH else dips[0].trial)
-    return Focus(_signed(dip.distance_um, dip.trial, settings), dip.depth > FAINT_DEPTH)
+    z_um = _signed(dip.distance_um, dip.trial, settings)
+    return Focus(z_um, dip.depth > FAINT_DEPTH, rough=True)
 
 
 def _outweighs_rings(dip: Dip, rings_um: float) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reconstruct.hologram.holograms import Holograms
-from reconstruct.hologram.illumination import illumination
+from reconstruct.hologram.illumination import HIGHEST_DEGREE, illumination
 from reconstruct.hologram.inversion import kernels
 from reconstruct.hologram.propagator import Propagator
 from reconstruct.numerics.fft import fft2, ifft2, irfft2, rfft2
@@ -49,12 +49,14 @@ class Model(ABC):
     def gradient(self, maps: Array) -> Array:
         """A new array."""
 
-    def relight(self) -> None:
+    def relight(self, *, wide: bool) -> None:
         """Estimate the illumination again, now that the fringes can be taken out of the frames.
 
-        From a frame alone, the broad shadows of a large specimen pass for uneven light.
+        From a frame alone, the broad shadows of a large specimen pass for uneven light. What is
+        not yet fitted of a `wide` one would too, so its shading gets no new degrees of freedom.
         """
         frames = self._holograms.intensity
+        degree = self._holograms.shading_degree if wide else HIGHEST_DEGREE
         for frame, data, residual, weights in zip(
             frames, self.data, self.residual, self.weights, strict=True
         ):
@@ -62,7 +64,7 @@ class Model(ABC):
             usable = (weights > 0) & (modelled > DIMMEST)
             if usable.any():
                 empty = frame / np.maximum(modelled, DIMMEST)
-                light = illumination(empty, usable, even=False, clear=False)
+                light, _ = illumination(empty, usable, highest_degree=degree, clear=False)
                 np.divide(frame, light / light.mean(), out=data)
                 np.subtract(modelled, data, out=residual)
 

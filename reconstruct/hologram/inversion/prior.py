@@ -10,6 +10,7 @@ from reconstruct.hologram.constraints import Constraints
 from reconstruct.hologram.inversion import kernels
 from reconstruct.hologram.inversion.grid import Grid
 from reconstruct.hologram.inversion.models import Model
+from reconstruct.hologram.inversion.width import lag_rad, width_px
 from reconstruct.hologram.settings import HologramSettings
 from reconstruct.numerics import fft
 from reconstruct.numerics import total_variation as tv
@@ -24,6 +25,11 @@ MOST_CLUTTER = 0.15
 # The l1 weight halves where a map reaches this many times its noise, or this share of its peak.
 KNEE_SIGMAS = 3.0
 KNEE_SHARE = 0.03
+# Wide phase objects pull weakly on the data, so the usual weights would cut their skirts and tops.
+# Between these lags the l1 relief spreads around them with this gain, and the edge weight falls.
+WIDE_LAGS_RAD = (0.15, 0.5)
+SKIRT_GAIN = 3.0
+WIDE_EDGES = 0.3
 # Beyond the frame the data pull less, and the l1 weight is this share of that within it.
 OUTSIDE = 0.3
 # The edge term is rounded so that it adds this share to the curvature, unless its weight is given.
@@ -65,28 +71,34 @@ class Prior:
         self._smoothness = (settings.smoothness or 0) / grid.coarsening**2
         self._band_penalty: Array | None = None
         self.sparsity = self.edges = self._rounding = self.curvature = self._band_share = 0.0
+        self.wideness = 0.0
         self.band_per_um: float | None = None
 
     def adapt(self, maps: Array, slopes: Array) -> None:
         """Set the weights from the maps so far, and from the data term's gradient there."""
         settings, model = self._settings, self._model
+        sigma_px = width_px(maps[0]) if model.parts[0] == "phase" else 0.0
+        lag = lag_rad(self._grid.holograms, sigma_px) if sigma_px > 1 else np.inf
+        wideness = self.wideness = float(np.interp(lag, WIDE_LAGS_RAD, (1, 0)))
         if self._most_clutter is None:
             pull = self._typical(self._grid.propagator.crop(slopes)) / math.sqrt(len(slopes))
             self._most_clutter = MOST_CLUTTER * pull
         elif settings.smoothness is None:
-            self._limit_band(model.misfit()[1])
+            # What a wide object leaves unfitted is slow growth, which the limit would slow further.
+            self._limit_band(model.misfit()[1] * (1 - wideness))
         clutter = self._gain * self._typical(model.residual * model.shares[:, None, None])
         clutter = max(min(clutter, self._most_clutter), self._least_clutter)
 
         self.sparsity = SPARSITY * clutter if settings.sparsity is None else settings.sparsity / 2
         self._thresholds[...] = self.sparsity
         if settings.sparsity is None:
-            self._reweight(maps, KNEE_SIGMAS * clutter / model.curvature)
+            self._reweight(maps, KNEE_SIGMAS * clutter / model.curvature, sigma_px, wideness)
 
         coarsening = self._grid.coarsening
         if settings.tv_weight is None:
             # The band limit does this term's work without lowering the peaks, and takes over.
             self.edges = EDGES * clutter * max(1 - self._band_share, 0.05)
+            self.edges *= WIDE_EDGES**wideness
             rounding = tv.GRADIENT_NORM_SQUARED * self.edges / (EDGE_CURVATURE * model.curvature)
         else:
             self.edges = settings.tv_weight / 2 / coarsening
@@ -121,13 +133,18 @@ class Prior:
         """The root of the sum of the frames' mean squares, taken where the fringes are."""
         return math.sqrt(np.vdot(self._attention, np.square(frames).sum(axis=0)))
 
-    def _reweight(self, maps: Array, noise: float) -> None:
+    def _reweight(self, maps: Array, noise: float, sigma_px: float, wideness: float) -> None:
         """After Candes et al. (2008): l1 holds the ground flat, and lets go of the objects."""
         self._thresholds *= OUTSIDE
         self._grid.propagator.crop(self._thresholds)[...] = self.sparsity
-        for values, thresholds in zip(maps, self._thresholds, strict=True):
+        for part, values, thresholds in zip(self._model.parts, maps, self._thresholds, strict=True):
             size = np.abs(values)
-            kernels.relieve(thresholds, size, np.float32(max(noise, KNEE_SHARE * size.max())))
+            knee = np.float32(max(noise, KNEE_SHARE * size.max()))
+            if wideness and part == "phase":
+                box_px = 2 * round(1.2 * sigma_px) + 1  # Twice over, nearly a blur by sigma.
+                around = ndimage.uniform_filter(ndimage.uniform_filter(size, box_px), box_px)
+                np.maximum(size, np.float32(SKIRT_GAIN * wideness) * around, out=size)
+            kernels.relieve(thresholds, size, knee)
 
     def _limit_band(self, misfit: float) -> None:
         """Left free, fine detail becomes speckle that scatters light away to hide the misfit."""

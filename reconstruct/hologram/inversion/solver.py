@@ -10,6 +10,7 @@ from reconstruct.hologram.holograms import Estimate, Holograms
 from reconstruct.hologram.inversion.grid import Grid
 from reconstruct.hologram.inversion.models import FullModel, LinearModel, Model
 from reconstruct.hologram.inversion.prior import Prior
+from reconstruct.hologram.inversion.width import lag_rad, width_px
 from reconstruct.hologram.settings import HologramSettings
 from reconstruct.numerics.fista import fista
 from reconstruct.progress import Progress
@@ -22,6 +23,8 @@ RELIGHT_AT = (20, 40, 70, 110, 160, 240, 360)
 # The fit ends when the maps in the frame move by less than this share between two adaptations.
 SETTLED = 0.004
 POOR_MISFIT = 0.5
+# Objects whose own detail lags by less than this come out more than a few percent low.
+LEAST_LAG_RAD = 0.06
 # A frame is crowded if more than this share of it stands above this share of the peak.
 CROWDED = 0.7
 RAISED = 0.05
@@ -68,9 +71,7 @@ def solve_inversion(
             "sparsity": 2 * prior.sparsity,
             "tv_weight": 2 * prior.edges * grid.coarsening,
         },
-        warnings=_warnings(
-            grid.propagator.crop(maps[0]), unexplained, descent.iterations, settings
-        ),
+        warnings=_warnings(grid, maps[0], unexplained, descent.iterations, settings),
     )
 
 
@@ -84,7 +85,7 @@ class Descent:
 
     def gradient(self, maps: Array) -> Array:
         if self.iterations in RELIGHT_AT:
-            self._model.relight()
+            self._model.relight(wide=self._prior.wideness > 0)
         slopes = self._model.gradient(maps)
         if self.iterations % ADAPT_EVERY == 0:
             self._prior.adapt(maps, slopes)
@@ -100,14 +101,21 @@ class Descent:
 
 
 def _warnings(
-    frame: Array, unexplained: float, iterations: int, settings: HologramSettings
+    grid: Grid, values: Array, unexplained: float, iterations: int, settings: HologramSettings
 ) -> tuple[str, ...]:
+    frame = grid.propagator.crop(values)
     held_positive = settings.positive and not settings.bounds and settings.object != "absorbing"
     sign = " If the specimen is less dense than its medium, give --no-positive." * held_positive
     if unexplained > POOR_MISFIT:
         return (
             f"The fit leaves {100 * unexplained:.0f} % of the fringes unexplained: check --z-um, "
             f"--object and the optics.{sign}",
+        )
+    sigma_px = 0.0 if settings.object == "absorbing" else width_px(frame)
+    if sigma_px > 1 and lag_rad(grid.holograms, sigma_px) < LEAST_LAG_RAD:
+        return (
+            "The distance is short for objects this wide and smooth, so their phase may be off "
+            "by 10 % or more: add a hologram from several times further away, and give --flat.",
         )
     if held_positive and np.mean(frame > RAISED * frame.max()) > CROWDED:
         return (

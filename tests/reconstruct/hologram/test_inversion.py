@@ -123,7 +123,7 @@ def test_uneven_light_and_masked_pixels_do_little_harm():
 
 def test_a_specimen_lighter_than_its_medium_is_pointed_out_and_then_recovered():
     frames, truth, _ = scene(Cells(phase_rad=-1, diameter_um=10))
-    assert "--no-positive" in solve(noisy(frames)).warnings[0]
+    assert "--no-positive" in solve(noisy(frames), positive=True).warnings[0]
     assert error(solve(noisy(frames), positive=False).map, truth) < 0.1
 
 
