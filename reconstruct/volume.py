@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -85,7 +86,10 @@ class Volume(Generic[Notes]):
         keep: Callable[[int, NDArray[np.float32], Notes], None],
         progress: Progress,
     ) -> None:
-        """Hand each of these slices to `keep` as it finishes, on the calling thread."""
+        """Hand each of these slices to `keep` as it finishes, on the calling thread.
+
+        `progress` counts slices, and is given the objective of the middle one.
+        """
         settings, stopped = self.blank.settings, threading.Event()
         assert isinstance(settings, VolumeSettings)
 
@@ -93,16 +97,29 @@ class Volume(Generic[Notes]):
             if stopped.is_set():
                 raise CancelledError
 
+        middle = len(indices) // 2
+        objectives: deque[float | None] = deque()
+
+        def watched(done: int, total: int, objective: float | None) -> None:
+            unless_stopped(done, total, objective)
+            objectives.append(objective)
+
         progress(0, len(indices), None)
         pool = ThreadPoolExecutor(settings.threads or usable_cores())
         try:
-            waiting = {pool.submit(self.solve_slice, at, unless_stopped): at for at in indices}
+            waiting = {
+                pool.submit(
+                    self.solve_slice, at, watched if place == middle else unless_stopped
+                ): at
+                for place, at in enumerate(indices)
+            }
             while waiting:
                 # Windows delivers Ctrl-C only between waits.
                 finished, _ = wait(waiting, timeout=0.2, return_when=FIRST_COMPLETED)
                 for future in sorted(finished, key=waiting.__getitem__):
                     keep(waiting.pop(future), *future.result())
-                progress(len(indices) - len(waiting), len(indices), None)
+                for objective in [objectives.popleft() for _ in range(len(objectives))] or [None]:
+                    progress(len(indices) - len(waiting), len(indices), objective)
         finally:
             stopped.set()
             pool.shutdown(cancel_futures=True)

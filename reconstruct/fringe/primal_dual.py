@@ -60,8 +60,8 @@ def solve_primal_dual(
     data_weight = settings.data_weight or 1 / noise
     weight = relative_weight * envelope * np.float32(data_weight / strong) * trusted
     total, done = settings.iterations or ITERATIONS, 0
+    progress(done, total, None)
     for index in range(ROUNDS):
-        progress(done, total, None)
         if index:
             slopes = _smooth_slopes(
                 fields[PHASE], period_px, start.valid, slopes if index > 1 else None
@@ -71,10 +71,10 @@ def solve_primal_dual(
         iterate(fields, ahead, duals, slopes, even, weight, carrier, STRENGTHS, steps, count)
         done += count
         # What smoothing took from broad hills is still in the residual.
-        regained = _broad_residual(fields, even, weight, carrier, period_px)
+        regained, data_term = _broad_residual(fields, even, weight, carrier, period_px)
         fields[PHASE] += regained
         ahead[PHASE] += regained
-    progress(total, total, None)
+        progress(done, total, data_term)
     return replace(
         start,
         phase=fields[PHASE],
@@ -107,15 +107,17 @@ def _noise(
 
 def _broad_residual(
     fields: Array, pattern: Array, weight: Array, carrier: Array, period_px: float
-) -> Array:
-    """The smooth change of phase that best explains what the model leaves."""
+) -> tuple[Array, float]:
+    """The smooth change of phase that best explains what the model leaves, and the cost of that."""
     phase, amplitude, background = fields
     angle = carrier + phase
     slope = -amplitude * np.sin(angle)
     left = pattern - background - amplitude * np.cos(angle)
     sigma_px = max(RESIDUAL_BLUR_PERIODS * period_px, 3)
     pull, stiffness = blur(weight * slope * np.stack([left, slope]), sigma_px)
-    return pull / (stiffness + 0.05 * stiffness.mean() + 1e-30)
+    return pull / (stiffness + 0.05 * stiffness.mean() + 1e-30), float(
+        np.vdot(weight * left, left)
+    ) / 2
 
 
 def _smooth_slopes(

@@ -21,6 +21,8 @@ Array = NDArray[Any]
 READBACKS = ("angles_deg", "periods_mrad", "steps_deg")
 AXIS_GROWTH = 1.15
 """The axis is sought again once the views have grown by this factor."""
+NARROWEST_SPAN_DEG = 60
+"""Over fewer degrees, a specimen beside the axis cannot be told from an axis beside the middle."""
 
 
 class SchlierenPreview:
@@ -68,7 +70,9 @@ class SchlierenPreview:
         except InputError:  # Frames were skipped, and no view is whole yet.
             return None
         views = len(source.angles_deg)
-        if settings.axis_px == "auto" and views >= AXIS_GROWTH * self._axis_views:
+        if settings.axis_px == "auto" and np.ptp(source.angles_deg) < NARROWEST_SPAN_DEG:
+            self._axis_px = (source.shape[1] - 1) / 2
+        elif settings.axis_px == "auto" and views >= AXIS_GROWTH * self._axis_views:
             axis, self._axis_views = Survey(source).axis(), views
             self._axis_px = axis.column if axis.doubt_px <= 2 else (source.shape[1] - 1) / 2
         settings = settings.replace(axis_px=self._axis_px)
