@@ -15,6 +15,7 @@ from reconstruct.numerics.noise import noise_sigma
 from reconstruct.numerics.ranks import median
 
 EXTRAPOLATIONS = 5
+BACKGROUND_PERIODS = 0.7
 SIDEBAND_SHARE = 0.98
 # In carriers. With its soft edge this window ends just short of the zero order.
 CLEAR_OF_ZERO_ORDER = 0.8
@@ -54,10 +55,15 @@ def _demodulate(
     widest: float,
 ) -> Estimate:
     period_px = 1 / float(np.hypot(*carrier))
-    background = _background(pattern, valid, carrier)
+    if settings.periodic and valid.all():
+        background = _periodic_background(pattern, carrier)
+    else:
+        background = _background(pattern, valid, carrier)
     rows, columns = pattern.shape
     margin = min(int(3 * period_px) + 8, max(rows, columns))
     shape = (fft.fast_length(rows + margin), fft.fast_length(columns + margin))
+    if settings.periodic:
+        shape = (rows, columns)
     fringes = np.zeros(shape, np.float32)
     inside = fringes[:rows, :columns]
     known = np.multiply(pattern - background, valid, out=inside).copy()
@@ -80,7 +86,7 @@ def _demodulate(
     )
     # Fringes that stop at a border or a mask would ring: continue them (Gerchberg, 1974).
     both = ours + mirrored
-    for _ in range(EXTRAPOLATIONS):
+    for _ in range(0 if settings.periodic and valid.all() else EXTRAPOLATIONS):
         fringes += 1.7 * (fft.irfft2(spectrum * both, shape, overwrite=True) - fringes)
         np.copyto(inside, known, where=valid)
         spectrum = fft.rfft2(fringes)
@@ -100,7 +106,7 @@ def _demodulate(
 def _background(
     pattern: NDArray[np.float32], valid: NDArray[np.bool_], carrier: Carrier
 ) -> NDArray[np.float32]:
-    sigma_px = 0.7 / float(np.hypot(*carrier))
+    sigma_px = BACKGROUND_PERIODS / float(np.hypot(*carrier))
     if not valid.all():
         return blur(pattern, sigma_px, valid)
     if fringes_across(carrier, pattern.shape) < 12:
@@ -112,6 +118,12 @@ def _background(
     )
     trend = down @ (down.T @ pattern @ across) @ across.T
     return trend + blur(pattern - trend, sigma_px)
+
+
+def _periodic_background(pattern: NDArray[np.float32], carrier: Carrier) -> NDArray[np.float32]:
+    fy, fx = fft.frequencies(pattern.shape, half=True)
+    gain = np.exp(-2 * (np.pi * BACKGROUND_PERIODS / np.hypot(*carrier)) ** 2 * (fy**2 + fx**2))
+    return fft.irfft2(fft.rfft2(pattern) * gain.astype(np.float32), pattern.shape)
 
 
 def _distance(

@@ -16,8 +16,10 @@ GROUND_SHARE = 0.3
 BASELINES = (1 / 40, 1 / 15, 1 / 6, 1 / 3)  # As shares of the field.
 MOST_SLIDE_RAD = 0.3
 # The ground's breadth in its narrowest direction, as a share of the field's: the least for one flat
-# piece, and for troughs or a rim, which have to lie all over the field.
-WIDE, ALL_OVER = 0.4, 0.8
+# piece, and for troughs or a rim, which touch their plane only in places.
+WIDE, FAR_APART = 0.4, 0.6
+# Troughs make a plane if they vary by under this share of the relief; chance pits vary more.
+EVEN_EXTREMES = 0.2
 # Narrow terraces are ground if this share of the field is flat, as between sharp steps.
 MOSTLY_FLAT = 0.7
 Doubles = NDArray[np.float64]
@@ -87,7 +89,7 @@ def ground_plane(phase: NDArray[np.float32], valid: NDArray[np.bool_]) -> Ground
         tilt = plane[1:]
     heights = values - tilt @ points
     level = background_level(heights)
-    if _breadth(points, np.abs(heights - level) < 4 * closeness) < WIDE:
+    if _breadth(points, np.abs(heights - level) < 4 * closeness + 0.03 * relief) < WIDE:
         runs, rises = nearby
         # Flat, against the slope by which this tilt departs from the plane of everything.
         allowed = 0.2 * np.hypot(*(tilt - overall)) * np.hypot(*runs.T)
@@ -97,17 +99,28 @@ def ground_plane(phase: NDArray[np.float32], valid: NDArray[np.bool_]) -> Ground
 
 
 def _without_flat_ground(design: Doubles, values: Doubles, overall: Doubles) -> Ground:
-    """The plane of a grating's troughs or of the rim, or else the least-squares plane."""
-    points = design.T[1:]
-    start = plane = np.r_[background_level(values - overall @ points), overall]
-    for _ in range(3):
-        plane = _polished(plane, design, values, reach=2.0)
-    left = values - design @ plane
-    closeness = _closeness(left)
-    closer = closeness < 0.7 * _closeness(values - design @ start)
-    if not closer or _breadth(points, np.abs(left) < closeness) < ALL_OVER:
-        plane = start
-    return Ground(background_level(values - plane[1:] @ points), (plane[1], plane[2]), False)
+    """The plane of a grating's troughs or crests, or of the rim; else the least-squares plane."""
+    points, tilt = design.T[1:], overall
+    best = 0.6  # The unevenness of the extremes, against theirs on the least-squares plane.
+    for side in (1, -1):
+        resting = side * _supporting_plane(design, side * values)[1:]
+        heights, before = (side * (values - one @ points) for one in (resting, overall))
+        (low, high), ends = (np.quantile(one, (0.005, 0.1)) for one in (heights, before))
+        unevenness = (high - low) / (np.ptp(ends) + 1e-9)
+        even = unevenness < best and high - low < EVEN_EXTREMES * before.std()
+        if even and _breadth(points, heights < high) > FAR_APART:
+            tilt, best = resting, unevenness
+    return Ground(background_level(values - tilt @ points), (tilt[0], tilt[1]), False)
+
+
+def _supporting_plane(design: Doubles, values: Doubles) -> Doubles:
+    """The plane on which the values rest, by least squares that hardly counts those above it."""
+    weights = np.ones(len(values))
+    for _ in range(12):
+        weighted = design.T * weights
+        plane = np.linalg.lstsq(weighted @ design, weighted @ values)[0]
+        weights = np.where(values > design @ plane, 2e-4, 1)
+    return np.asarray(plane, np.float64)
 
 
 def _breadth(points: NDArray[Any], chosen: NDArray[np.bool_]) -> float:
@@ -170,12 +183,12 @@ def _closeness(left: Doubles) -> float:
     return float(np.partition(np.abs(left), rank)[rank]) + 1e-7
 
 
-def _polished(tilt: Doubles, runs: Doubles, rises: Doubles, reach: float = 6.0) -> Doubles:
+def _polished(tilt: Doubles, runs: Doubles, rises: Doubles) -> Doubles:
     """Least squares with Tukey's weights, whose reach shrinks as the fit improves."""
     for _ in range(6):
         left = wrap(rises - runs @ tilt)
-        furthest = min(reach * _closeness(left), 1.5)
-        weighted = runs.T * np.maximum(1 - (left / furthest) ** 2, 0) ** 2
+        reach = min(6 * _closeness(left), 1.5)
+        weighted = runs.T * np.maximum(1 - (left / reach) ** 2, 0) ** 2
         tilt = tilt + np.linalg.lstsq(weighted @ runs, weighted @ left)[0]
     return tilt
 

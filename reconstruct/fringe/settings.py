@@ -87,6 +87,9 @@ class FringeSettings(Settings):
         advanced=True,
         gt=0,
     )
+    periodic: bool = setting(
+        False, "Treat one frame as periodic instead of extending it.", "solve", advanced=True
+    )
     iterations: int | None = setting(
         None, "Most iterations of tv, alm or fixed-point.", "solve", advanced=True, ge=1
     )

@@ -10,6 +10,7 @@ from reconstruct.fringe.carrier import (
     NO_CARRIER,
     carrier_of_phase,
     carrier_phase,
+    fringes_across,
     points_forward,
 )
 from reconstruct.fringe.counts import Patterns, patterns_of, require_same_size, share
@@ -24,6 +25,9 @@ from reconstruct.measurement import Measurement
 from reconstruct.numerics.unwrapping import unwrap
 from reconstruct.progress import Progress
 from reconstruct.result import Result
+
+# Under one fringe of tilt, the beams count as parallel. Under a few, the tilt could be a wedge.
+LEAST_TILT_FRINGES, SURE_TILT_FRINGES = 1.0, 5.0
 
 
 def solve(measurement: Measurement, settings: FringeSettings, progress: Progress) -> Result:
@@ -120,13 +124,21 @@ def _as_result(
     unlit = ~valid & patterns.trusted.all(axis=0)
     if unlit.mean() > 0.05:
         warnings += (f"{share(unlit)} of the field has no clear fringes, and is masked.",)
-    phase, carrier, level = _levelled(
+    phase, carrier, level, tilt = _levelled(
         unwrap(wrapped, valid), valid, estimate.carrier, reference is not None, settings
     )
+    removed = np.add(tilt, NO_CARRIER if reference else estimate.carrier)
+    fringes = fringes_across((removed[0], removed[1]), phase.shape)
+    guessed = settings.carrier == "auto" and settings.level != "plane" and not reference
+    if guessed and 0 < fringes < SURE_TILT_FRINGES:
+        warnings += (
+            f"A tilt of {fringes:.1f} fringes was taken for the carrier and removed. If it is the "
+            "specimen's, give --carrier 0,0 with phase steps, or --flat.",
+        )
     sign = -1 if settings.invert else 1
     by_convention = settings.carrier == "auto" and "steps_deg" not in estimate.used
     if by_convention and not reference and not points_forward(carrier, phase.shape):
-        sign, carrier = -sign, (-carrier[0], -carrier[1])
+        sign, carrier, removed = -sign, (-carrier[0], -carrier[1]), -removed
     quantity, unit, per_rad = output_scale(settings)
     counts = np.float32(patterns.unit)
     extras = {
@@ -143,7 +155,11 @@ def _as_result(
         settings=settings.replace(**estimate.used, carrier=carrier, level=level),
         warnings=warnings,
         extras=extras,
-        details={"carrier_cycles_per_px": list(carrier), **estimate.details},
+        details={
+            "carrier_cycles_per_px": list(carrier),
+            "tilt_removed_fringes": (removed * phase.shape).tolist(),
+            **estimate.details,
+        },
     )
 
 
@@ -153,17 +169,22 @@ def _levelled(
     carrier: Carrier,
     referenced: bool,
     settings: FringeSettings,
-) -> tuple[NDArray[np.float32], Carrier, str]:
-    """The phase on level ground, the carrier that makes it so, and what was removed."""
-    level = settings.level
+) -> tuple[NDArray[np.float32], Carrier, str, Carrier]:
+    """The phase on level ground, the carrier that makes it so, the level, and the tilt removed."""
+    level, tilt = settings.level, NO_CARRIER
     found = settings.carrier == "auto" and carrier != NO_CARRIER
     # Without a reference, the carrier is only as good as the ground's tilt makes it.
     must_tilt = level == "plane" or (found and not referenced)
     ground = ground_plane(phase, valid) if must_tilt or (found and level == "auto") else None
-    if ground and (must_tilt or ground.seen):
+    if settings.carrier == "auto" and not (found or referenced):
+        # Straight fringes on empty ground are a carrier however few, and closed ones never are.
+        ground = ground or ground_plane(phase, valid)
+        found = ground.seen and fringes_across(ground.carrier, phase.shape) >= LEAST_TILT_FRINGES
+    if ground and (must_tilt or (found and ground.seen)):
+        tilt = ground.carrier
         phase, offset = phase - ground.ramp(phase.shape), ground.offset
         if found:
-            fy, fx = (np.add(carrier, np.divide(ground.tilt, 2 * np.pi)) + 0.5) % 1 - 0.5
+            fy, fx = (np.add(carrier, tilt) + 0.5) % 1 - 0.5
             carrier = (float(fy), float(fx))
         if level == "auto":
             level = "plane"
@@ -172,4 +193,4 @@ def _levelled(
     if level == "none":
         offset = 2 * np.pi * round(offset / (2 * np.pi))
     phase -= np.float32(offset)
-    return phase, carrier, "offset" if level == "auto" else level
+    return phase, carrier, "offset" if level == "auto" else level, tilt

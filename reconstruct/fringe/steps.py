@@ -1,11 +1,13 @@
 """Which steps to solve with: those given, those found, or those that were asked for."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reconstruct.errors import InputError, flag
+from reconstruct.fringe.arc import steps_from_arc
 from reconstruct.fringe.counts import Patterns
 from reconstruct.fringe.settings import FringeSettings
 from reconstruct.numerics.phase_shifting import steps_suffice
@@ -56,13 +58,21 @@ def choose_steps(patterns: Patterns, settings: FringeSettings) -> Steps:
             "used: tilt the reference beam by a few fringes."
         )
         return Steps("least-squares", stated, even, (warning,))
-    if found is None:
+    if found is not None:
+        warning = "The steps were found from very few fringes: give --steps-deg if you know them."
+        return Steps("self-calibrating", found.steps_rad, found.brightness, (warning,))
+    arc = steps_from_arc(frames, usable)
+    if arc is None:
         raise InputError(
-            "the steps cannot be found, as that takes three different ones and a fringe or more "
-            f"across the field: give --steps-deg, or tilt the reference beam and {CURE}"
+            "the steps cannot be found, as that takes three different ones and more phase across "
+            f"the field than this: give --steps-deg, or tilt the reference beam and {CURE}"
         )
-    warning = "The steps were found from very few fringes: give --steps-deg if you know them."
-    return Steps("self-calibrating", found.steps_rad, found.brightness, (warning,))
+    warning = (
+        "The steps were found from less than a fringe. They are good to about "
+        f"{math.ceil(math.degrees(arc.doubt_rad))} deg if the light is steady and the specimen "
+        "absorbs none: give --steps-deg if you know them."
+    )
+    return Steps("self-calibrating", arc.steps_rad, even, (warning,))
 
 
 def _stated(settings: FringeSettings, count: int) -> NDArray[np.float64] | None:

@@ -21,6 +21,7 @@ LEAST_RIPPLE_VARIANCE = {6: 0.1, 4: 0.04, 2: 0.04, 0: 0.04}
 # That the frames span the model's three dimensions is surer than any statistic of the specimen.
 RANK_WEIGHT = 3.0
 MOST_RIPPLE = 0.25
+FAR_START_RAD = 0.2
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def self_calibrate(
     Returns None if the frames cannot tell: that takes about one fringe across the field.
     """
     nominal = None if nominal_rad is None else np.asarray(nominal_rad, np.float64)
-    values, places = _sample(frames, usable)
+    values, places = sample(frames, usable)
     if len(values) < 3 or values.shape[1] < 40:
         return None
     starts = [] if nominal is None else [(nominal, np.ones(len(values)))]
@@ -59,10 +60,10 @@ def self_calibrate(
     if not fits:
         return None
     _, best = min(fits, key=lambda fit: (fit[1].few_fringes, fit[0]))
-    return Calibration(_oriented(best.steps_rad, nominal), best.brightness, best.few_fringes)
+    return Calibration(oriented(best.steps_rad, nominal), best.brightness, best.few_fringes)
 
 
-def _sample(
+def sample(
     frames: NDArray[Any], usable: NDArray[np.bool_] | None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Values and positions of pixels that blink. They are random, as a grid can alias fringes."""
@@ -101,6 +102,7 @@ def _refine(
     steps: NDArray[np.float64],
     brightness: NDArray[np.float64],
     keep_steps: bool,
+    tries: int = 3,
 ) -> tuple[float, Calibration] | None:
     """The nearest calibration without ripple, and how much is left."""
     if not steps_suffice(steps):
@@ -116,8 +118,8 @@ def _refine(
     # A Gaussian beam is a polynomial only in its logarithm, so its envelope is divided out.
     level = np.log(start.modulation + 0.01 * start.modulation.mean() + 1e-30)
     broad = smooth if degree < 2 else _polynomials(places, 2)
-    values = values / np.exp(broad @ (level @ broad))
-    power, vectors = np.linalg.eigh(values @ values.T / values.shape[1])
+    evened = values / np.exp(broad @ (level @ broad))
+    power, vectors = np.linalg.eigh(evened @ evened.T / evened.shape[1])
     span = vectors[:, -3:] * np.sqrt(np.abs(power[-3:]))
     free = len(steps) - 1
     # Under a single fringe any unevenness of the light looks like ripple. Contrast is more even.
@@ -130,7 +132,7 @@ def _refine(
     def errors(change: NDArray[np.float64]) -> NDArray[np.float64]:
         design = design_matrix(*unpack(change))
         inverse = np.linalg.pinv(design)
-        background, cosine, sine = inverse @ values
+        background, cosine, sine = inverse @ evened
         modulation = np.hypot(cosine, sine)
         waves = _rough(_harmonics(np.arctan2(sine, cosine)), smooth)
         normal = waves @ waves.T + 1e-9 * np.eye(4)
@@ -148,6 +150,11 @@ def _refine(
     ripple = float(np.linalg.norm(fit.fun[:6]))
     if ripple > MOST_RIPPLE or not steps_suffice(found):
         return None
+    # Wrong steps can stretch a short arc into a whole fringe, so a poor start proves nothing.
+    harmonics = _harmonics(least_squares(values, found, brightness=gains).phase.astype(np.float64))
+    stretched = _least_variance(_rough(harmonics, smooth)) < least / 2
+    if stretched or np.abs(found - steps).max() > FAR_START_RAD:
+        return _refine(values, places, found, gains, keep_steps, tries - 1) if tries > 1 else None
     return float(fit.cost), Calibration(found, gains, degree == 0)
 
 
@@ -164,7 +171,7 @@ def _least_variance(rows: NDArray[np.float64]) -> float:
     return float(np.linalg.eigvalsh(rows @ rows.T)[0] / rows.shape[1])
 
 
-def _oriented(
+def oriented(
     steps: NDArray[np.float64], nominal: NDArray[np.float64] | None
 ) -> NDArray[np.float64]:
     """The frames cannot tell steps from their negatives, nor count whole turns."""

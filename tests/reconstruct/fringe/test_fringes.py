@@ -109,7 +109,7 @@ def test_steps_are_found_from_less_than_a_fringe_with_a_warning():
     steps_deg = (0, 80, 190, 260)
     result = solve("fringe", fringes(4 * HILL**0.4, (0, 0), steps_deg))
     np.testing.assert_allclose(result.settings.steps_deg, steps_deg, atol=6)
-    assert "few fringes" in result.warnings[0]
+    assert "less than a fringe" in result.warnings[0]
 
 
 def test_jpeg_artefacts_do_little_harm():
