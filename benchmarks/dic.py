@@ -1,6 +1,6 @@
 """DIC: the paper's tables, the default's errors and speed, and the limit of the coherent model.
 
-Name parts to run only those: `python -m benchmarks.dic tables default race grid bench condenser`.
+Name parts to run only those: tables, default, race, grid, bench, ground or condenser.
 """
 
 import sys
@@ -183,6 +183,21 @@ def bench():
     print_table("Error on the simulated rig, %", ["Turning", "Seed 0", "Seed 1", "Seed 2"], rows)
 
 
+def little_ground():
+    cells = {"kind": "cells", "phase_rad": 1.5}
+    cases = {
+        "22 um cells on a 16 um field": ((100, 100), cells),
+        "Confluent cells": ((384, 384), cells | {"spacing_um": 18}),
+        "Cells of 0.15 rad": ((384, 384), cells | {"phase_rad": 0.15}),
+    }
+    rows = [
+        [name, *(_simulated({}, shape, specimen=specimen, seed=seed) for seed in range(3))]
+        for name, (shape, specimen) in cases.items()
+    ]
+    header = ["Specimen", "Seed 0", "Seed 1", "Seed 2"]
+    print_table("Error in % where the ground is scarce or hard to tell", header, rows)
+
+
 def condenser():
     rows = []
     for na in (0.0, 0.15, 0.3, 0.45, 0.6, 0.75):
@@ -211,7 +226,7 @@ def _cpu_s(work):
 
 def main():
     parts = {"tables": tables, "default": default, "race": race, "grid": large_grid}
-    parts |= {"bench": bench, "condenser": condenser}
+    parts |= {"bench": bench, "ground": little_ground, "condenser": condenser}
     solve("dic", frames_of(cone(), 9), **OPTICS)  # Loads the compiled kernels.
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -63,7 +63,7 @@ def fit(
         slack = 1 if index == passes - 1 else PILOT_SLACK
         phase = _descend(objective, phase, spectrum, settings, iterations, slack, report)
     if not settings.tv_weight and only_deg is None:
-        phase = phase + wiener(model, spectrum, model.residuals(phase), LINEAR_STEPS)
+        phase = _restored(model, spectrum, phase)
     progress(total, total, None)
     return phase, {
         "tv_weight": float(np.max(even)),
@@ -81,6 +81,27 @@ def starting_objective(model: Model, spectrum: Spectrum, settings: DicSettings) 
     even = np.full(model.shape, MARGIN_SHARE * weight, np.float32)
     even[model.seen] = weight
     return Objective(model, even, settings.tv_rounding_rad or ROUNDING * noise_rad)
+
+
+def _restored(model: Model, spectrum: Spectrum, phase: Array) -> Array:
+    """With what the residual still holds, at the gains that leave the ground more level.
+
+    Free gains hide the tilt that total variation adds when it takes faint slopes for ground. The
+    ground's own gains are misled by the ringing of sharp edges instead.
+    """
+    choices = (True, False) if model.free_gains and not model.periodic else (True,)
+    restored = (
+        phase + wiener(model, spectrum, model.residuals(phase, free), LINEAR_STEPS)
+        for free in choices
+    )
+    return min(restored, key=lambda one: _ground_range(one[model.seen]))
+
+
+def _ground_range(phase: Array) -> float:
+    """The narrowest range of phase that holds a quarter of the field."""
+    values = np.sort(phase[::2, ::2], axis=None)
+    quarter = len(values) // 4
+    return float(np.min(values[quarter:] - values[:-quarter]))
 
 
 def _descend(

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reconstruct.dic.consistency import Consistency, Evidence, Sight
-from reconstruct.dic.ground import Fit, Ground
+from reconstruct.dic.ground import EXACT, Fit, Ground
 from reconstruct.dic.shading import Family, Terms
 from reconstruct.dic.turning import Point
 
@@ -80,7 +80,9 @@ def find_light(
         missed = blind or terms.unevenness(fit.light - best.light) < MISSED * faintest
         plain = family.degree <= 2 and not ground.spoils(fit, best)
         share = OVER_EVEN if best.family == EVEN and not blind else family.least_share
-        if fit.has_ground and (missed or plain) and ground.prefer(fit, best, share):
+        # No lamp is quite round, and clear ground has no need of that assumption.
+        freed = missed and family.degree == best.family.degree and fit.skirt < EXACT
+        if fit.has_ground and (freed or ((missed or plain) and ground.prefer(fit, best, share))):
             best = fit
     if best.has_ground:
         return Light(terms, best)

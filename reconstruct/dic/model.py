@@ -21,7 +21,6 @@ from reconstruct.numerics import fft
 
 Array = NDArray[np.float32]
 Field = NDArray[np.complex64]
-LEAST_TEXTURE = 0.005
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Model:
     """
 
     def __init__(self, views: list[View], settings: DicSettings, free_gains: bool = True) -> None:
-        self._free_gains = free_gains
+        self.free_gains = free_gains
         self.periodic = settings.periodic
         self._settings, self._first_nm = settings, settings.require("wavelength_nm")[0]
         self._shear_px = settings.require("shear_um") / settings.specimen_pixel_um
@@ -88,20 +87,14 @@ class Model:
                 kernels.add_turning(pull, *wave, np.float32(4 * scale), derivative)
         return total
 
-    def residuals(self, phase: Array) -> list[Array]:
-        """What each term's image holds beyond that of `phase`.
-
-        Total variation takes faint slopes for ground, and a free gain hides the tilt that this
-        adds. So the ground's own gain holds wherever the free one strays beyond its error.
-        """
+    def residuals(self, phase: Array, free_gains: bool = True) -> list[Array]:
+        """What each term's image holds beyond that of `phase`."""
         left = {}
         for scale, terms in self._by_colour():
             spectrum = self._light(phase, scale)[1]
             for term in terms:
                 field = self._image_field(spectrum, term)
-                gain = self._gain(field, term)
-                if not self.periodic and abs(gain - 1) > _gain_doubt(term.view):
-                    gain = np.float32(1)
+                gain = self._gain(field, term) if free_gains else 1
                 left[id(term)] = term.image - gain * np.abs(field) ** 2
         return [left[id(term)] for term in self.terms]
 
@@ -137,7 +130,7 @@ class Model:
 
     def _gain(self, field: Field, term: Term) -> np.float32:
         return np.float32(
-            kernels.best_gain(field, term.image, term.weight) if self._free_gains else 1
+            kernels.best_gain(field, term.image, term.weight) if self.free_gains else 1
         )
 
     def _term(self, view: View) -> Term:
@@ -158,11 +151,6 @@ class Model:
         return (
             min(na * self._settings.specimen_pixel_um / (wavelength_nm * 1e-3), 1.0) if na else 1.0
         )
-
-
-def _gain_doubt(view: View) -> float:
-    """Four standard errors of a gain measured on half the field."""
-    return 4 * max(view.noise / view.ground, LEAST_TEXTURE) / math.sqrt(view.image.size / 2)
 
 
 def _fade(side: int, fade_px: int) -> Array:
