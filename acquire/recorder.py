@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import event_model
+import numpy as np
 from numpy.typing import NDArray
 
 from acquire.calibration import stream
@@ -136,7 +137,8 @@ class Recorder:
         index = self._start["first_frame"] + number - 1
         if index < self._written:  # Taken again after a pause; raw data is never replaced.
             return
-        self._raw[index] = event["data"][key]
+        # Given a slice rather than an index, Zarr does not first copy the frame into a blank chunk.
+        self._raw[index : index + 1] = np.asarray(event["data"][key])[np.newaxis]
         datum = self._stream.compose_stream_datum(
             indices={"start": index, "stop": index + 1},
             seq_nums={"start": number, "stop": number + 1},
