@@ -20,7 +20,7 @@ from reconstruct.fringe.primal_dual_kernel import AMPLITUDE, BACKGROUND, PHASE, 
 from reconstruct.fringe.settings import FringeSettings
 from reconstruct.fringe.smoothing import blur
 from reconstruct.numerics.noise import MAD_PER_SIGMA
-from reconstruct.numerics.total_variation import gradient
+from reconstruct.numerics.total_variation import gradient, total_variation
 from reconstruct.numerics.unwrapping import wrap
 from reconstruct.progress import Progress
 
@@ -74,7 +74,7 @@ def solve_primal_dual(
         regained, data_term = _broad_residual(fields, even, weight, carrier, period_px)
         fields[PHASE] += regained
         ahead[PHASE] += regained
-        progress(done, total, data_term)
+        progress(done, total, data_term + float(STRENGTHS @ [*map(total_variation, fields)]))
     return replace(
         start,
         phase=fields[PHASE],
