@@ -147,7 +147,7 @@ def _tests(directions: Array, common: Array, seen: NDArray[np.bool_]) -> list[tu
         stream = smooth * np.sin(np.pi / 2 * np.clip(depth / FADE_BLOCKS, 0, 1)) ** 2
         along_y, along_x = np.gradient(np.pad(stream, ((0, 0), (1, 1), (1, 1))), axis=(1, 2))
         swirls = np.array([along_x, -along_y])[..., 1:-1, 1:-1]
-        tests.append(_whitened(np.linalg.pinv(directions), swirls))
+        tests.append(_whitened(np.linalg.pinv(directions).astype(float), swirls))
     # The first of the mixes that hold no phase is the one that holds all of a common light.
     repeats = np.linalg.qr(np.c_[mixes[:, :rank], common], "complete")[0].T[rank:]
     if len(repeats):

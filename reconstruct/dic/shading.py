@@ -55,7 +55,7 @@ class Terms:
         square = np.zeros((self._degree + 1, self._degree + 1))
         square[tuple(self._orders.T)] = terms
         down, across = (legvander(np.linspace(-1, 1, side), self._degree) for side in self._sides)
-        return np.exp(down @ square @ across.T, dtype=np.float32)
+        return np.exp((down @ square @ across.T).astype(np.float32))
 
     def unevenness(self, light: Array) -> float:
         """The light's standard deviation over the field, as a share of it."""
@@ -71,6 +71,7 @@ class Terms:
             shapes = [
                 one * squared**n for n in range(family.degree // 2) for one in (y, x, squared)
             ]
-            shared = np.linalg.lstsq(self.design, np.reshape(shapes, (len(shapes), -1)).T)[0]
+            values = np.reshape(shapes, (len(shapes), -1)).T
+            shared = np.asarray(np.linalg.lstsq(self.design, values)[0], float)
         own = np.kron(np.eye(self.count), each[:, self.degrees <= family.own])
         return np.hstack([own, np.tile(shared, (self.count, 1))])

@@ -139,7 +139,7 @@ def _refined(
             for part in (seen, np.ones_like(seen))
         )
         shift, match = _shift(fixed, _slope(back, shear_deg, seen))
-        shares.append(min(np.linalg.norm(fixed) / (np.linalg.norm(whole) or 1), 1))
+        shares.append(min(float(np.linalg.norm(fixed) / (np.linalg.norm(whole) or 1)), 1.0))
         levers.append(match**2 * (np.eye(2) - _rotation(-turn_deg)))
         shifts.append(match**2 * shift)
         matches.append(match)
@@ -152,7 +152,7 @@ def _slope(image: Image, angle_deg: float, seen: NDArray[np.bool_]) -> Image:
     down, across = np.gradient(image)
     inside = ndimage.uniform_filter(seen.astype(np.float32), FADE_PX + 1, mode="constant")
     angle = math.radians(angle_deg)
-    slope = math.sin(angle) * down + math.cos(angle) * across
+    slope: Image = math.sin(angle) * down + math.cos(angle) * across
     fade = np.maximum(2 * inside - 1, 0) ** 2
     faded: Image = (slope - _plane(slope, fade)) * fade
     return faded
@@ -161,7 +161,7 @@ def _slope(image: Image, angle_deg: float, seen: NDArray[np.bool_]) -> Image:
 def _plane(slope: Image, weight: Image) -> Image:
     """The plane that fits best. A lamp's shading adds one, which does not turn."""
     step = max(min(slope.shape) // 48, 1)
-    y, x = np.indices(slope.shape, np.float32, sparse=True)
+    y, x = np.ogrid[: slope.shape[0], : slope.shape[1]]
     *columns, values = ((one * weight)[::step, ::step].ravel() for one in (1, y, x, slope))
     level, down, across = np.linalg.lstsq(np.transpose(columns), values)[0]
     return np.asarray(level + down * y + across * x, np.float32)
