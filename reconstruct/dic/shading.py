@@ -59,7 +59,7 @@ class Terms:
 
     def unevenness(self, light: Array) -> float:
         """The light's standard deviation over the field, as a share of it."""
-        return float(np.sqrt(max(light.ravel() @ self.variance @ light.ravel(), 0)))
+        return float(np.sqrt(np.abs(light.ravel() @ self.variance @ light.ravel())))
 
     def basis(self, family: Family) -> Array:
         """Columns that span the family's flattened lights."""

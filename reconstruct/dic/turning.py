@@ -152,7 +152,7 @@ def _slope(image: Image, angle_deg: float, seen: NDArray[np.bool_]) -> Image:
     down, across = np.gradient(image)
     inside = ndimage.uniform_filter(seen.astype(np.float32), FADE_PX + 1, mode="constant")
     angle = math.radians(angle_deg)
-    slope: Image = math.sin(angle) * down + math.cos(angle) * across
+    slope = np.asarray(math.sin(angle) * down + math.cos(angle) * across, np.float32)
     fade = np.maximum(2 * inside - 1, 0) ** 2
     faded: Image = (slope - _plane(slope, fade)) * fade
     return faded
