@@ -46,7 +46,11 @@ def about_axis(axis: Axis, width: int) -> Iterator[str]:
 
 
 def about_data(
-    solved: list[RowFacts], surveyed: list[RowFacts], source: Source, settings: SchlierenSettings
+    solved: list[RowFacts],
+    surveyed: list[RowFacts],
+    source: Source,
+    settings: SchlierenSettings,
+    hollow_row: int | None,
 ) -> Iterator[str]:
     rows = solved + surveyed
     if cut := views_cut_off(rows):
@@ -55,12 +59,17 @@ def about_data(
             "background is uneven there, so the index is biased: centre it, or widen the field."
         )
     strongest = max(rows, key=lambda row: row.strength)
-    if settings.positive and settings.solver in ("reweighted", "tv") and not cut:
+    if settings.holds_positive and not cut:
         heaviest = max(rows, key=lambda row: abs(row.mass))
         if heaviest.mass < -0.01 * strongest.strength:
             yield (
                 "The specimen's index is mostly below the medium's, which this solver rules out: "
                 "add --no-positive, or check the sign of the data."
+            )
+        elif hollow_row is not None:
+            yield (
+                f"In row {hollow_row}, part of the specimen has an index below the medium's, which "
+                "this solver rules out, so the parts around it are wrong too: add --no-positive."
             )
     peak = max(row.peak for row in solved)
     if settings.measured == "deflection" and peak > LARGEST_DEFLECTION_RAD:

@@ -86,3 +86,8 @@ class SchlierenSettings(VolumeSettings):
         advanced=True,
         gt=0,
     )
+
+    @property
+    def holds_positive(self) -> bool:
+        """Whether the chosen solver keeps the index at or above the medium's."""
+        return self.positive and self.solver in ("reweighted", "tv")

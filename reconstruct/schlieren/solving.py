@@ -9,7 +9,7 @@ from reconstruct.errors import InputError
 from reconstruct.measurement import Measurement
 from reconstruct.progress import Progress
 from reconstruct.result import Result
-from reconstruct.schlieren import quality
+from reconstruct.schlieren import hollows, quality
 from reconstruct.schlieren.bent_axis import refined_axis
 from reconstruct.schlieren.deflection import FrameSource
 from reconstruct.schlieren.maps import MapSource
@@ -27,6 +27,8 @@ class SliceNotes:
     misfit: float
     iterations: int
     converged: bool
+    lowest: float
+    highest: float
 
 
 def solve(
@@ -93,8 +95,17 @@ def volume_of(
         )
         energy = float(np.sum(sinogram.weights * np.square(data, dtype=np.float64)))
         facts = row_facts(sinogram, source)
-        notes = SliceNotes(facts, energy, solved.misfit, solved.iterations, solved.converged)
+        span = hollows.rough_range(sinogram, geometry) if settings.holds_positive else (0.0, 0.0)
+        notes = SliceNotes(facts, energy, solved.misfit, solved.iterations, solved.converged, *span)
         return solved.image, notes
+
+    def hollow_row(notes: list[SliceNotes]) -> int | None:
+        index = int(np.argmin([one.lowest for one in notes]))
+        highest = max(one.highest for one in notes)
+        suspect = notes[index].lowest < -hollows.DEEP * highest
+        if suspect and hollows.is_hollow(source.sinogram(rows[index]), geometry, highest):
+            return rows[index]
+        return None
 
     def finish(result: Result, notes: list[SliceNotes]) -> Result:
         energy = sum(one.energy for one in notes)
@@ -112,7 +123,7 @@ def volume_of(
             misfit=float(misfit),
             warnings=(
                 *warnings,
-                *quality.about_data(facts, surveyed, source, settings),
+                *quality.about_data(facts, surveyed, source, settings, hollow_row(notes)),
                 *quality.about_fit(misfit, unconverged, len(notes), settings.solver),
             ),
             details={**result.details, **details},
