@@ -17,6 +17,8 @@ SPILL = 0.01
 LEAST_RIM_ERROR = 0.03
 LEAST_ERROR = 1e-6
 """Both over the sinogram's rms. The last is the limit of single precision."""
+MOST_PER_DETAIL = 5
+"""A rim error that is more times the data's finest detail than this has no rims to come from."""
 
 
 def white_noise(problem: Problem) -> float:
@@ -70,7 +72,8 @@ def fitted_precision(
 
     Bent rays and the pixels' coarseness spoil the samples at which the sinogram turns sharply. The
     variance is an even part plus a part that follows the model's squared second difference, each
-    of the most likely size. A rim part that is smaller than the even one is the prior's own bias.
+    of the most likely size. A rim part that is smaller than the even one is the prior's own bias,
+    and so is one in smooth data, where it would grow with every round.
     """
     residual, valid = model - problem.sinogram, problem.weights > 0
     turns = np.diff(np.pad(model, ((0, 0), (1, 1)), mode="edge"), 2) ** 2
@@ -90,11 +93,19 @@ def fitted_precision(
     least = max(sizes[0] + (problem.noise or 0) ** 2, (LEAST_RIM_ERROR * problem.rms) ** 2)
     if model_error is not None:
         sizes[1] = model_error**2 * problem.rms**2
-    elif sizes[1] < least:
+    elif not least <= sizes[1] <= MOST_PER_DETAIL**2 * _fine_detail(problem):
         return even_precision(problem, residual_error(problem, residual)), 0.0
     if not problem.noise:  # Where nothing else is, the fit absorbs noise and hides it.
         sizes[0] = max(sizes[0], min(white_noise(problem) ** 2, sizes[1]))
     return valid / (known + sizes[0] * even + sizes[1] * rims), float(np.sqrt(sizes[1]))
+
+
+def _fine_detail(problem: Problem) -> float:
+    """The power of what changes from pixel to pixel, beyond what noise could give."""
+    if problem.geometry.width <= 4:
+        return 0.0
+    power = np.mean(np.diff(problem.sinogram, 4) ** 2) / 70
+    return float(power) - (1.1 * white_noise(problem)) ** 2
 
 
 def _variance_shapes(problem: Problem) -> tuple[Array, Array]:
