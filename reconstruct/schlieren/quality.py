@@ -71,8 +71,8 @@ def about_data(
                 f"In row {hollow_row}, part of the specimen has an index below the medium's, which "
                 "this solver rules out, so the parts around it are wrong too: add --no-positive."
             )
-    peak = max(row.peak for row in solved)
-    if settings.measured == "deflection" and peak > LARGEST_DEFLECTION_RAD:
+    peak, usual_peak = max(row.peak for row in solved), max(row.usual_peak for row in solved)
+    if settings.measured == "deflection" and usual_peak > LARGEST_DEFLECTION_RAD:
         yield f"Deflections reach {peak:.3g}, which is too large for radians: check their unit."
     if peak > 0.95 * source.limit_rad and source.limit_rad < np.radians(settings.range_deg):
         yield (

@@ -10,8 +10,8 @@ from reconstruct.measurement import Measurement
 from reconstruct.progress import Progress
 from reconstruct.result import Result
 from reconstruct.schlieren import hollows, quality
-from reconstruct.schlieren.bent_axis import refined_axis
 from reconstruct.schlieren.deflection import FrameSource
+from reconstruct.schlieren.fitted_axis import refined_axis
 from reconstruct.schlieren.maps import MapSource
 from reconstruct.schlieren.settings import SchlierenSettings
 from reconstruct.schlieren.sinogram import Source
@@ -49,11 +49,10 @@ def solve(
     warnings = [*source.warnings, *quality.about_angles(source.angles_deg)]
     if settings.axis_px == "auto":
         axis = survey.axis()
-        warnings += quality.about_axis(axis, source.shape[1])
-        column = axis.column
         if settings.solver != "fbp" and not is_lost(axis, source.shape[1]):
-            column = refined_axis(source, survey.strongest_row, column)
-        settings = settings.replace(axis_px=column)
+            axis = replace(axis, column=refined_axis(source, survey.strongest_row, axis))
+        warnings += quality.about_axis(axis, source.shape[1])
+        settings = settings.replace(axis_px=axis.column)
     return volume_of(source, settings, survey.facts, warnings)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from reconstruct.numerics.noise import MAD_PER_SIGMA
 from reconstruct.schlieren.axis import Axis, find_axis
@@ -15,6 +16,8 @@ SURVEYED_ROWS, AXIS_ROWS = 32, 12
 EDGE_COLUMNS = 2
 EDGE_SHARE = 0.2
 """Of the specimen's rms slope. An edge of the field that slopes more is not empty."""
+SPIKE = 2.5
+"""The most that a pixel's mean slope at a round rim exceeds its larger neighbour's by."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class RowFacts:
         strength: the rms slope.
         edges: by view, the slope at the steeper edge of the field, or 0 if noise explains it.
         mass: the mean projection, up to a positive factor.
-        peak: the largest value.
+        peak, usual_peak: the largest value, and the median of each view's largest.
         masked, saturated: shares of the pixels.
     """
 
@@ -33,6 +36,7 @@ class RowFacts:
     edges: Array
     mass: float
     peak: float
+    usual_peak: float
     masked: float
     saturated: float
 
@@ -54,6 +58,7 @@ def row_facts(sinogram: Sinogram, source: Source) -> RowFacts:
         edges=_edge_slopes(slopes if source.measured == "deflection" else slopes[:, 1:-1]),
         mass=-float(np.mean(slopes @ from_middle)) / slopes.shape[1] ** 2,
         peak=float(np.abs(sinogram.values).max()),
+        usual_peak=float(np.median(np.abs(sinogram.values).max(axis=1))),
         masked=float(np.mean(sinogram.weights == 0)),
         saturated=sinogram.saturated,
     )
@@ -108,8 +113,20 @@ def _tempered(sinogram: Sinogram, source: Source) -> Array:
     slopes, trust = slopes_of(sinogram, source), np.minimum(2 * sinogram.weights, 1)
     trust[trust == 0] = 1  # Already bridged.
     usual = np.sqrt(np.mean(np.square(slopes, dtype=np.float64))) or 1.0
-    tempered: Array = trust * slopes + (1 - trust) * usual * np.tanh(slopes / usual)
-    return tempered
+    return _without_spikes(trust * slopes + (1 - trust) * usual * np.tanh(slopes / usual))
+
+
+def _without_spikes(slopes: Array) -> Array:
+    """A single ray that grazes a rim can have any deflection, and would outweigh every view."""
+    size = np.abs(slopes)
+    peaks = size.max(axis=1)
+    if not peaks.any():
+        return slopes
+    usual_peak = np.median(peaks[peaks > 0])
+    beside = ndimage.maximum_filter(size, footprint=[[1, 0, 1]], mode="constant")
+    limit = np.maximum(usual_peak, SPIKE * beside)
+    tamed: Array = np.clip(slopes, -limit, limit)
+    return tamed
 
 
 def is_lost(axis: Axis, width: int) -> bool:

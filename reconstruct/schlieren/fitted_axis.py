@@ -1,7 +1,8 @@
-"""The rotation axis of a specimen that bends its rays, from less than a full turn.
+"""The rotation axis from less than a full turn, refined by solving a slice about it.
 
 Such views meet only where the half turn ends, and there they are seen from opposite sides, so the
-bending passes for a shift of the axis. A slice solved with traced rays tells the two apart.
+bending of rays passes for a shift of the axis, and so does noise. A slice solved with traced rays
+and under the solver's prior tells them apart.
 """
 
 import math
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from reconstruct.schlieren.axis import Axis
 from reconstruct.schlieren.settings import SchlierenSettings
 from reconstruct.schlieren.sinogram import Source
 from reconstruct.schlieren.slice import Geometry, SliceResult, solve_slice
@@ -18,21 +20,26 @@ ITERATIONS = 60
 STEP_PX, MOST_STEPS = 0.5, 6
 LEAST_OPEN_RAD = math.pi / 2
 """Views that leave less of the turn open have enough opposites, whose bending cancels."""
+SURE_PX = 0.25
+"""An axis in no more doubt than this is better than a fit to one row can make it."""
 
 
-def refined_axis(source: Source, row: int, axis_px: float) -> float:
+def refined_axis(source: Source, row: int, axis: Axis) -> float:
     """Step towards where the fit to `row` says the axis is, until it says the opposite."""
     angles_rad, width = np.radians(source.angles_deg), source.shape[1]
-    if source.measured != "deflection" or _widest_gap_rad(angles_rad) < LEAST_OPEN_RAD:
+    axis_px, sure = axis.column, axis.doubt_px <= SURE_PX
+    if _widest_gap_rad(angles_rad) < LEAST_OPEN_RAD or (sure and source.measured != "deflection"):
         return axis_px
     one, settings = source.sinogram(row), SchlierenSettings(iterations=ITERATIONS)
 
     def fit(column: float) -> SliceResult:
-        geometry = Geometry(angles_rad, width, float(np.clip(column, 0, width - 1)))
+        geometry = Geometry(
+            angles_rad, width, float(np.clip(column, 0, width - 1)), source.measured
+        )
         return solve_slice(one.values, one.weights, geometry, settings, one.noise, medium_index=1)
 
     first = fit(axis_px)
-    if not first.bent:
+    if sure and not first.bent:
         return axis_px
     column, lag_px, step_px = axis_px, first.lag_px, math.copysign(STEP_PX, first.lag_px)
     for _ in range(MOST_STEPS):
