@@ -10,11 +10,16 @@ from scipy import ndimage
 from reconstruct.correction import mean_frame
 from reconstruct.errors import InputError
 from reconstruct.measurement import Measurement
+from reconstruct.numerics.noise import MAD_PER_SIGMA
 from reconstruct.schlieren.settings import SchlierenSettings
 from reconstruct.schlieren.sinogram import Sinogram, edge_columns
 
 Array = NDArray[Any]
 BACKGROUND_ROWS = 15
+CHANCE = 1.5
+"""The factor by which the variance of a few views' noise may exceed its estimate."""
+SURE = 5
+"""The standard errors at which an offset of the deflections counts."""
 
 
 class MapSource:
@@ -57,17 +62,45 @@ class MapSource:
         if self.measured == "projection":
             left, right = (level[:, row, np.newaxis] for level in self._edges)
             values -= left + (right - left) * self._across
+        else:
+            values -= _common_offset(values)
         known = np.isfinite(values)
         return Sinogram(np.where(known, values, np.float32(0)), known.astype(np.float32))
 
     def _level(self, columns: slice) -> Array:
-        """The bare medium's phase at one edge, by view and row. Each view has its own."""
+        """The bare medium's phase at one edge, by view and row.
+
+        Each view has its own, as far as the views differ by more than the noise of so few columns.
+        """
         strip = np.ma.masked_invalid(self._maps[:, :, columns] - self._flat[:, columns])
-        level = np.ma.median(strip, axis=2)
-        whole_view = np.ma.median(level, axis=1, keepdims=True).filled(0)
-        level = np.where(np.ma.getmaskarray(level), whole_view, level.data)
-        smooth: Array = ndimage.median_filter(level, (1, BACKGROUND_ROWS), mode="nearest")
-        return smooth
+        level, even, odd = map(_strip_level, (strip, strip[..., ::2], strip[..., 1::2]))
+        common, halves = level.mean(axis=0), (even - odd) / 2
+        noise = np.median(np.abs(halves - np.median(halves, axis=0))) / MAD_PER_SIGMA
+        spread = np.mean((level - common) ** 2)
+        own = max(1 - CHANCE * noise**2 / spread, 0) if spread else 0
+        levels: Array = common + own * (level - common)
+        return levels
+
+
+def _strip_level(strip: Array) -> Array:
+    level = np.ma.median(strip, axis=2)
+    whole_view = np.ma.median(level, axis=1, keepdims=True).filled(0)
+    level = np.where(np.ma.getmaskarray(level), whole_view, level.data)
+    smooth: Array = ndimage.median_filter(level, (1, BACKGROUND_ROWS), mode="nearest")
+    return smooth
+
+
+def _common_offset(deflections: Array) -> float:
+    """A tilt of the beam deflects both edges alike. A specimen there turns them opposite ways."""
+    edge = edge_columns(deflections.shape[1])
+    left, right = (one[np.isfinite(one)] for one in (deflections[:, :edge], deflections[:, -edge:]))
+    if not (left.size and right.size):
+        return 0.0
+    both = np.concatenate([left, right])
+    offset = float(np.median(both))
+    error = np.median(np.abs(both - offset)) / MAD_PER_SIGMA / math.sqrt(both.size)
+    alike = abs(np.median(left) - np.median(right)) < abs(offset)
+    return offset if alike and abs(offset) > SURE * error else 0.0
 
 
 def _looks_wrapped(maps: Array) -> bool:
