@@ -19,6 +19,8 @@ Array = NDArray[Any]
 MOST_ITERATIONS = 1000
 STATIONARY = 1e-4
 OUT_OF_ITERATIONS = 7
+CLEARLY = 1.5
+"""How far the views must disagree, over the noise, for it to be more than chance."""
 
 
 def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> SliceResult:
@@ -37,6 +39,8 @@ def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> 
     operator = LinearOperator((scale.size, geometry.width**2), forward, adjoint, dtype=np.float32)
     data = (scale * problem.sinogram).ravel()
     error = math.hypot(white_noise(problem), (settings.model_error or 0) * problem.rms)
+    if settings.model_error is None and (clash := _inconsistency(problem)) > CLEARLY * error:
+        error = clash
     damping = error / first_guess(problem)[1]
     solution, reason, done = lsqr(operator, data, damping, STATIONARY, STATIONARY, iter_lim=most)[
         :3
@@ -46,3 +50,9 @@ def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> 
     if geometry.measured == "deflection":  # They hardly see the mean, so least norm drops it.
         image -= np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]]).mean()
     return SliceResult(image, misfit, done, reason != OUT_OF_ITERATIONS)
+
+
+def _inconsistency(problem: Problem) -> float:
+    """The error of a sample that no image explains: every view of a slice has the same sum."""
+    sums = problem.sinogram[problem.weights.any(axis=1)].sum(axis=1, dtype=np.float64)
+    return float(sums.std()) / math.sqrt(problem.geometry.width)
