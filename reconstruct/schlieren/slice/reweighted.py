@@ -45,6 +45,8 @@ EDGE = 0.1
 LOST_RIM_GAIN = 2
 SOFT, STIFF = 2.5, 10.0
 """The stiffness, in pixels, where the specimen has a smooth part and where it has none."""
+SOFT_FOR_PHASE = 1.6
+"""Projections show fine detail less, so the prior alone must keep a slope from being steps."""
 RIM_BLUR, FULL_RIM_ERROR = 0.06, 0.15
 """What a pixel gives to each neighbour at last, once the relative rim error is this large."""
 SETTLED, SETTLED_AT_RIMS, LEAST_CHANGE = 0.01, 0.04, 5e-4
@@ -110,16 +112,18 @@ def _reweigh(
     views = np.count_nonzero(problem.weights) / problem.geometry.width
     pixel_error = 1 / math.sqrt(views * np.average(precision, weights=signal))
     strength = settings.smoothing * STRENGTH / pixel_error
+    soft = SOFT
     if problem.geometry.measured == "projection":
+        soft = SOFT_FOR_PHASE
         # Measured phase errs mostly by slow drifts between views, which smoothing cannot mend.
         strength *= min(max(noise.white_noise(problem) / error, LEAST_WHITE_SHARE), 1)
     variance = strength / np.maximum(precision, 1e-20)
     if done < EDGES_FROM:
-        return Terms(variance, np.ones((2, *parts[0].shape), np.float32), SOFT, pixel_error)
+        return Terms(variance, np.ones((2, *parts[0].shape), np.float32), soft, pixel_error)
 
     # A smooth part that explains little is only noise and halo, and is stiffened until it is flat.
     stepped, smooth = map(total_variation, parts)
-    stiffness = np.interp(smooth / max(stepped + smooth, 1e-30), (0.1, 0.25), (STIFF, SOFT))
+    stiffness = np.interp(smooth / max(stepped + smooth, 1e-30), (0.1, 0.25), (STIFF, soft))
     edge = max(EDGE, 0.4 * pixel_error)
     if stiffness == STIFF and not problem.noise:  # On a slope, faint edges would be terraces.
         edge = min(edge, max(3 * pixel_error, 1e-3))

@@ -117,3 +117,9 @@ def test_exact_smooth_data_from_few_views_keep_their_height(views):
     angles_deg = np.arange(views) * 180 / views
     paths, truth = hills(angles_deg, 129)
     assert error_of(from_maps(paths(0.5) - paths(-0.5), angles_deg=angles_deg), truth) < 0.01
+
+
+def test_noisy_phase_of_a_smooth_specimen_makes_no_terraces():
+    paths, truth = hills(HALF_TURN_DEG, 96)
+    optics = {"wavelength_nm": 2000 * np.pi, "pixel_um": 1, "axis_px": 47.5}
+    assert error_of(from_maps(noisy(paths(), 20), measured="phase", **optics), truth) < 0.06
