@@ -1,4 +1,6 @@
+import gc
 import json
+import logging
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -6,6 +8,8 @@ from types import SimpleNamespace
 # Before ophyd or Qt is imported: no window opens, and EPICS stays on this machine.
 os.environ |= {
     "QT_QPA_PLATFORM": "offscreen",
+    "OMP_NUM_THREADS": "1",  # Each core already has a test worker.
+    "OPENBLAS_NUM_THREADS": "1",
     "OPHYD_CONTROL_LAYER": "dummy",
     "EPICS_CA_ADDR_LIST": "127.0.0.1",
     "EPICS_CAS_INTF_ADDR_LIST": "127.0.0.1",
@@ -26,6 +30,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 MEASURED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def pytest_collection_finish():
+    """Undo two costs of importing every test's libraries."""
+    logging.getLogger().setLevel(logging.WARNING)  # pymmcore-plus sets it to DEBUG.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -15,7 +15,7 @@ RIG = simulated_rig_file("defocus").read_text(encoding="utf-8")
 def test_a_rig_saved_on_windows_reads_the_same(tmp_path, encoding):
     path = tmp_path / "rig.toml"
     path.write_bytes(f"# 6,5 µm\n{RIG}".replace("\n", "\r\n").encode(encoding))
-    assert load_rig(path) == simulated_rig("defocus")
+    assert load_rig(path).model_dump() == simulated_rig("defocus").model_dump()
 
 
 @pytest.mark.parametrize(

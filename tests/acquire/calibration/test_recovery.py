@@ -162,7 +162,8 @@ def test_a_phase_slms_response_and_stroke_are_found(small_rig, calibrated, gain_
     assert found["response"] == pytest.approx(np.linspace(0, 1, 65) ** 1.6, abs=0.005)
     assert found["stroke_deg"] == pytest.approx(380, abs=2)
     steps = {"stepper": "slm", "steps_deg": (0, 90, 180, 270), "solver": "least-squares"}
-    assert gain_of("fringe", rig, **steps) < 0.8
+    # This small field has no empty ground from which to find the carrier.
+    assert gain_of("fringe", rig, carrier=(0.035, 0.11), **steps) < 0.8
 
 
 def test_the_deflectometers_axis_is_found(small_rig, calibrated, error_of):
