@@ -41,7 +41,9 @@ def schedule(instrument: Instrument, settings: DicSettings) -> Schedule:
         Shot(exposure_s, turn | bias, channel=light)
         for turn, bias, light in product(turns, biases, lights)
     ]
-    all_shots = with_references(settings, shots, empty_field=shots[: len(biases) * len(lights)])
+    # Prisms take their own shading round with them.
+    empty = shots if settings.rotates == "prisms" else shots[: len(biases) * len(lights)]
+    all_shots = with_references(settings, shots, empty_field=empty)
     return Schedule("dic", instrument, settings, all_shots, readbacks)
 
 

@@ -108,29 +108,34 @@ def prepare(measurement: Measurement, settings: DicSettings) -> Prepared:
 def _corrected(
     measurement: Measurement, settings: DicSettings, layout: Layout, kept: list[int]
 ) -> list[Corrected]:
-    """Each kept frame, under the flats of its own bias and light if there are some for each."""
-    lights = layout.lights or [0] * len(layout.bias_rad)
-    kinds: list[tuple[float, int]] = []
-    kind_of = []
-    for bias, light in zip(layout.bias_rad, lights, strict=True):
-        same = [
-            i for i, kind in enumerate(kinds) if abs(kind[0] - bias) < 0.03 and kind[1] == light
-        ]
-        kind_of.append(same[0] if same else len(kinds))
-        kinds += [] if same else [(bias, light)]
+    """Each kept frame, under its own flats."""
     flat = measurement.flat
-    if flat is None or len(flat) % len(kinds):
-        kinds, kind_of = kinds[:1], [0] * len(kind_of)
-
+    kind_of = _flat_kinds(layout, 0 if flat is None else len(flat))
     frames = {}
     for kind in {kind_of[index] for index in kept}:
         members = [index for index in kept if kind_of[index] == kind]
-        own_flat = None if flat is None else flat[kind :: len(kinds)]
+        own_flat = None if flat is None else flat[kind :: max(kind_of) + 1]
         part = replace(measurement, frames=measurement.frames[members], flat=own_flat)
         done = correct(part, settings, colour=True)
         for index, intensity, trusted in zip(members, done.intensity, done.trusted, strict=True):
             frames[index] = Corrected(intensity, trusted, done.warnings)
     return [frames[index] for index in kept]
+
+
+def _flat_kinds(layout: Layout, flats: int) -> list[int]:
+    """Each frame's place in a set of flats: one for each frame, or each bias and light, or all."""
+    count = len(layout.bias_rad)
+    if flats and flats % count == 0:
+        return list(range(count))
+    kinds: list[tuple[float, int]] = []
+    kind_of = []
+    for bias, light in zip(layout.bias_rad, layout.lights or [0] * count, strict=True):
+        same = [
+            i for i, kind in enumerate(kinds) if abs(kind[0] - bias) < 0.03 and kind[1] == light
+        ]
+        kind_of.append(same[0] if same else len(kinds))
+        kinds += [] if same else [(bias, light)]
+    return kind_of if flats and flats % len(kinds) == 0 else [0] * count
 
 
 def _colours(

@@ -104,3 +104,10 @@ def test_round_objects_that_turn_against_their_angles_are_noticed(angles_deg):
 def test_steep_slopes_are_warned_of_only_if_they_reach_black(bias_rad, folds):
     result = measure(hill(1, 6), bias_rad=bias_rad)  # The phase across the shear reaches 0.2 rad.
     assert any("steep" in warning for warning in result.warnings) == folds
+
+
+def test_a_flat_for_each_angle_removes_shading_that_turns_with_the_prisms():
+    lights = {0: 1 + 0.1 * X / 48, 90: 1 + 0.1 * Y / 48}
+    frames = [frame(specks, angle, light) for angle, light in lights.items()]
+    flat = [frame(hill(0, 1), angle, light) for angle, light in lights.items()]
+    assert error(solve("dic", frames, flat=flat, angles_deg=(0, 90), **OPTICS), specks) < 0.06
