@@ -112,13 +112,21 @@ def with_slices_placed(ome: Any, result: Result) -> Any:
 
 def write_tiff(result: Result, path: Path, *, empty: bool = False) -> int:
     """Write the map, or only make room for it, and return the offset of its pixels."""
+    options = imagej_options(result)
+    if result.map.shape[:-2] == (1,):  # ImageJ's form would drop the axis of a lone slice.
+        per_cm = options["resolution"] and [1e4 * per_um for per_um in options["resolution"]]
+        options |= {
+            "imagej": False,
+            "resolution": per_cm,
+            "resolutionunit": per_cm and "CENTIMETER",
+        }
     place = tifffile.imwrite(
         path,
         None if empty else result.map.astype(np.float32, copy=False),
         shape=result.map.shape,
         dtype=np.float32,
         returnoffset=True,
-        **imagej_options(result),
+        **options,
     )
     assert place is not None
     return place[0]

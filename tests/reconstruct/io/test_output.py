@@ -4,7 +4,7 @@ import tifffile
 import zarr
 
 from reconstruct import InputError, Result
-from reconstruct.io import Output
+from reconstruct.io import Output, save_result
 from reconstruct.io.lists import read_list
 from reconstruct.progress import silent
 from reconstruct.schlieren import SchlierenSettings
@@ -77,3 +77,13 @@ def test_rows_may_be_a_range_that_stops_short_of_its_end():
     assert SchlierenSettings(rows=read_list("2:8:2")).chosen_rows(7) == (2, 4, 6)
     with pytest.raises(InputError, match="empty"):
         read_list("5:5")
+
+
+@pytest.mark.parametrize("pixel_um", [2.0, None])
+def test_a_volume_of_one_slice_keeps_its_axis_and_scale_in_a_tiff(tmp_path, pixel_um):
+    one = SLICES[:1]
+    result = Result(map=one, pixel_um=pixel_um, valid=one > 0, settings=SchlierenSettings())
+    save_result(result, tmp_path / "v.tif")
+    with tifffile.TiffFile(tmp_path / "v.tif") as tiff:
+        assert np.array_equal(tiff.asarray(), one)
+        assert tiff.pages[0].resolution == ((5000, 5000) if pixel_um else (1, 1))
