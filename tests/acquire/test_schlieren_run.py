@@ -33,7 +33,7 @@ def test_the_run_folder_gives_the_same_slice_again(lens, cli):
     outcome, _ = lens
     answer = cli("reconstruct schlieren --rows 4:5 --out v.tif --json", outcome.run.folder)
     assert answer.json["slices"] == [4]
-    assert np.array_equal(tifffile.imread("v.tif"), outcome.result.map[1])
+    assert np.array_equal(tifffile.imread("v.tif"), outcome.result.map[1:2])
 
 
 def test_a_users_files_give_what_the_run_gives(lens, cli):

@@ -24,7 +24,9 @@ def test_the_operator_is_asked_for_each_change_and_never_to_move_back(small_rig,
     assert asked == [
         "Take the specimen out of the beam.",
         "Set rotation to 0 deg, which is 45 on its dial.",
+        "Set rotation to 90 deg, which is 135 on its dial.",
         "Put the specimen back.",
+        "Set rotation to 0 deg, which is 45 on its dial.",
         "Set rotation to 90 deg, which is 135 on its dial.",
     ]
 
