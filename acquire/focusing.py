@@ -54,9 +54,9 @@ def _band_amplitudes(frame: NDArray[Any]) -> NDArray[np.float64]:
     grey = grey[top : top + WIDEST_PX, left : left + WIDEST_PX]
     window = np.outer(*(np.hanning(side).astype(np.float32) for side in grey.shape))
     power = np.abs(fft.rfft2((grey / max(grey.mean(), 1e-9) - 1) * window)) ** 2
-    fy, fx = np.fft.fftfreq(grey.shape[0]), np.fft.rfftfreq(grey.shape[1])
+    fy, fx = fft.frequencies((grey.shape[0], grey.shape[1]), half=True)
     edges = np.geomspace(3 / min(grey.shape), 0.5, BANDS + 1)
-    return np.sqrt(np.histogram(np.hypot(fy[:, np.newaxis], fx), edges, weights=power)[0])
+    return np.sqrt(np.histogram(np.hypot(fy, fx), edges, weights=power)[0])
 
 
 def _plane_of_symmetry(
@@ -65,13 +65,13 @@ def _plane_of_symmetry(
     curves = PchipInterpolator(planes_um, spectra)
     step_um = planes_um[1] - planes_um[0]
     candidates_um = np.linspace(planes_um[0] + 1.2 * step_um, planes_um[-1] - 1.2 * step_um, 401)
+    # Noise, and any other flat stretch, is symmetric about every plane.
+    floor = 0.01 * np.var(spectra, axis=0).sum() + 1e-30
     asymmetry = []
     for z_um in candidates_um:
         offsets_um = np.linspace(0, min(z_um - planes_um[0], planes_um[-1] - z_um), 24)
         above, below = curves(z_um + offsets_um), curves(z_um - offsets_um)
         variation = np.var(np.concatenate([above, below]), axis=0).sum()
-        # Noise, and any other flat stretch, is symmetric about every plane.
-        floor = 0.01 * np.var(spectra, axis=0).sum() + 1e-30
         asymmetry.append(
             (np.mean((above - below) ** 2, axis=0).sum() / 2 + floor) / (variation + floor)
         )

@@ -51,6 +51,16 @@ class Instrument:
         """Every device, by role."""
         return {role: self.axes.get(role) or getattr(self, role) for role in self.rig.devices}
 
+    @property
+    def readables(self) -> list[Any]:
+        """The devices in the order in which a frame's event reads them."""
+        return [
+            self.camera,
+            self.light,
+            *self.axes.values(),
+            *filter(None, (self.holder, self.slm)),
+        ]
+
     def close(self) -> None:
         """Halt, turn off a light that was switched, and let go of the hardware. Once is enough."""
         self.connections.close()

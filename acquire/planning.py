@@ -121,10 +121,7 @@ class _Protocol:
         self._schedule, self._cursor, self._instrument = schedule, cursor, schedule.instrument
         self._shots = schedule.specimen_shots
         self._labels = _Labels()
-        rig = self._instrument
-        self._readables: list[Any] = [rig.camera, rig.light, *rig.axes.values()]
-        self._readables += [device for device in (rig.holder, rig.slm) if device]
-        self._readables.append(self._labels)
+        self._readables = [*self._instrument.readables, self._labels]
 
     def take_all(self) -> MsgGenerator[None]:
         references, series = self._schedule.references, self._schedule.series

@@ -186,8 +186,7 @@ class AdoptedCamera(Camera):
         return staged
 
     def _expose(self) -> NDArray[Any]:
-        config = self.config
-        patience_s = self._read_exposure_s() + config.readout_s + config.timeout_s
+        config, patience_s = self.config, self._patience_s()
         with blaming(self.name):
             within(patience_s, self.name, lambda: self._detector.trigger().wait())
             values = {key: reading["value"] for key, reading in self._detector.read().items()}

@@ -115,6 +115,9 @@ class Camera(Device):
             return False
         return bool(np.mean((frame > frame.min()) & (frame < frame.max())) > NOISY_SHARE)
 
+    def _patience_s(self) -> float:
+        return self._read_exposure_s() + self.config.readout_s + self.config.timeout_s
+
     def _expose(self) -> NDArray[Any]:
         """Take a frame, in an array of its own: documents hold it without copying."""
         raise NotImplementedError

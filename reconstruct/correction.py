@@ -46,19 +46,19 @@ def correct(measurement: Measurement, settings: Settings, *, colour: bool = Fals
 
     usable = np.isfinite(intensity)
     if not usable.all():
-        warnings.append(f"{_share(~usable)} of the pixels are not numbers, and are masked.")
+        warnings.append(f"{share(~usable)} of the pixels are not numbers, and are masked.")
     if measurement.flat is not None:
         shading, lit = _shading(mean_frame(measurement.flat, frames, "flat") - dark)
         intensity /= shading
         usable &= lit
         if not lit.all():
-            warnings.append(f"{_share(~lit)} of the flat is dark, and is masked.")
+            warnings.append(f"{share(~lit)} of the flat is dark, and is masked.")
     _fill_gaps(intensity, usable)
 
     clipped = saturated_pixels(frames, settings.saturation_counts)
     if clipped.any():
         warnings.append(
-            f"{_share(clipped)} of the pixels are saturated: shorten the exposure or dim the light."
+            f"{share(clipped)} of the pixels are saturated: shorten the exposure or dim the light."
         )
     return Corrected(intensity, usable & ~clipped, tuple(warnings))
 
@@ -86,12 +86,16 @@ def saturated_pixels(frames: NDArray[Any], saturation_counts: float | None) -> N
 
 def mean_frame(stack: NDArray[Any], frames: NDArray[Any], what: str) -> NDArray[np.float32]:
     """The mean of a flat or dark stack, which must be the size of the frames."""
+    require_same_size(stack, frames, what)
+    return stack.mean(axis=0, dtype=np.float32)
+
+
+def require_same_size(stack: NDArray[Any], frames: NDArray[Any], what: str) -> None:
     if stack.shape[1:] != frames.shape[1:]:
         raise InputError(
             f"the {what} is {_size(stack)} but the frames are {_size(frames)}: "
             "take it with the same region and binning"
         )
-    return stack.mean(axis=0, dtype=np.float32)
 
 
 def _shading(flat: NDArray[np.float32]) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
@@ -121,6 +125,6 @@ def _size(stack: NDArray[Any]) -> str:
     return " x ".join(str(side) for side in stack.shape[1:])
 
 
-def _share(mask: NDArray[np.bool_]) -> str:
+def share(mask: NDArray[np.bool_]) -> str:
     percent = 100 * np.count_nonzero(mask) / mask.size
     return f"{percent:.0f} %" if percent >= 10 else f"{percent:.2g} %"

@@ -72,7 +72,8 @@ def measure_gain(
     shots = [replace(bright, moves=moves) for moves in settings]
     metered = yield from meter(instrument, shots)
     dark = yield from steps.dark_level(instrument, metered.exposure_s)
-    bad = steps.stored_frames(instrument, 0).get("bad_pixels", np.zeros((1, *dark.shape[-2:])))[0]
+    stored = steps.stored_frames(instrument, 0)
+    bad = stored.get("bad_pixels", np.zeros((1, *dark.shape[-2:])))[0]
 
     frames = []
     for z_um in (-reach_um, 0.0, reach_um):
@@ -99,7 +100,7 @@ def measure_gain(
         sheared = light[1, :, 0].mean(axis=0) - in_focus
         y_um, x_um = fit(sheared / ground, 0 * sheared, defocused / ground, bias_rad=bias_rad)
     else:
-        ground = empty_ground(in_focus, steps.stored_frames(instrument, 0).get("flat"))
+        ground = empty_ground(in_focus, stored.get("flat"))
         for _ in range(BIAS_ROUNDS if shear_um else 1):
             sheared = linearised(in_focus / ground, bias_rad)
             carried = (in_focus / ground - 1) * sheared

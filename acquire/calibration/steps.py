@@ -27,8 +27,7 @@ FRINGE_STEPS = 4
 
 def read_shot(instrument: Instrument, shot: Shot) -> MsgGenerator[dict[str, Any]]:
     """Take a frame as an event, and return it with what the devices read."""
-    readables: list[Any] = [instrument.camera, instrument.light, *instrument.axes.values()]
-    readables += filter(None, [instrument.holder, instrument.slm])
+    readables = instrument.readables
     yield Msg("checkpoint")
     yield from expose(instrument, shot)
     yield from read_into_event(readables)

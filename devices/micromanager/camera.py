@@ -76,9 +76,6 @@ class MicroManagerCamera(Camera):
     def _as_frame(self, image: NDArray[Any]) -> NDArray[Any]:
         return np.array(np.moveaxis(image, -1, 0) if image.ndim == 3 else image, order="C")
 
-    def _patience_s(self) -> float:
-        return self._read_exposure_s() + self.config.readout_s + self.config.timeout_s
-
     def _read_exposure_s(self) -> float:
         return self._link.getExposure() / 1e3
 

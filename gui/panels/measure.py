@@ -44,7 +44,6 @@ class MeasurePanel(QWidget):
     def __init__(self, workspace: Workspace, result: ResultView) -> None:
         super().__init__()
         self._workspace, self._result = workspace, result
-        self.measured: Measured | None = None
         self._placed_in = QRectF()
         self.shape = Choice([WHOLE, RECTANGLE, ELLIPSE], letters=9)
         self.increment = Number(f"{INCREMENT_UM3_PER_PG:g}", width=52)
@@ -114,7 +113,6 @@ class MeasurePanel(QWidget):
             self._reveal(False)
         self._show_tools()
         if shown is None or not self.isVisible():
-            self.measured = None
             return
         tool, region = self.ellipse if shape == ELLIPSE else self.region, None
         if shape != WHOLE:
@@ -129,7 +127,7 @@ class MeasurePanel(QWidget):
 
     def _state(self, measured: Measured) -> None:
         self._reveal(self._result.shown is not None)
-        self.measured, found, scale = measured, measured.region, measured.shown.scale
+        found, scale = measured.region, measured.shown.scale
         self.curve.setData(measured.profile.distance, measured.profile.values)
         name_axes(self.chart, *measured.profile.labels)
         figures = {

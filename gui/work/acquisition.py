@@ -49,7 +49,7 @@ class Acquisition(QObject):
             self._session.stop()
         self.planning.emit()
         if reconnect:
-            self._session.rig_lane.submit(lambda: self._connection.close())
+            self.release()
         work = partial(self._plan, draft)
         self._session.rig_lane.submit(work, failed=lambda error: None, key="plan")
         if activity and live:

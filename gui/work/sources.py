@@ -18,17 +18,13 @@ from gui.work.activity import Frame
 from gui.work.solution import Solution, solution_of
 from reconstruct.batch.in_run import stored_result
 from reconstruct.errors import InputError
-from reconstruct.io.frames import Files, Frames, natural_key, open_files
+from reconstruct.io.frames import Files, Frames, open_files
+from reconstruct.io.gathering import file_order
 from reconstruct.io.recorded import Focus
 from reconstruct.io.run_folder import ENTRIES, HEADER, Run, is_run, open_run
 from reconstruct.progress import Progress
 from reconstruct.result import Result
 from reconstruct.solving import solve
-
-SHOWN_KEYS = (
-    *("technique", "started", "status", "rig", "recipe", "readbacks", "optics", "series"),
-    *("shots", "planned_frames", "frames_per_point"),
-)
 
 
 @dataclass(frozen=True)
@@ -101,7 +97,7 @@ def open_source(paths: Sequence[Path], reading: Mapping[str, str]) -> Source:
     `reading` may name the `array`, its `axes`, and the `channel_index` to take from it.
     """
     paths = tuple(path.parent if path.name == HEADER else path for path in paths)
-    paths = tuple(path.absolute() for path in sorted(paths, key=natural_key))
+    paths = tuple(path.absolute() for path in sorted(paths, key=file_order))
     if not any(map(is_run, paths)):
         array, axes, channel = (reading.get(key) for key in ("array", "axes", "channel_index"))
         if channel and not channel.isdecimal():
@@ -112,8 +108,6 @@ def open_source(paths: Sequence[Path], reading: Mapping[str, str]) -> Source:
     if len(paths) > 1:
         raise InputError("open one run folder at a time")
     run = open_run(paths[0])
-    if missing := [key for key in SHOWN_KEYS if key not in run.header]:
-        raise InputError(f"{run.folder / HEADER} is damaged: it has no {missing[0]}")
     run.settings()  # A run that this version cannot read is refused before it is shown.
     return Source(paths, run)
 

@@ -7,9 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from reconstruct.io.document_log import as_json
 from reconstruct.io.naming import split_name
 from reconstruct.io.recorded import Focus
 
@@ -48,7 +48,7 @@ class Job(BaseModel):
         """As JSON, with paths that do not depend on the working folder."""
         paths = {role: file.absolute() for role, file in self.references.items()}
         inputs = tuple(path.absolute() for path in self.inputs)
-        return self.model_copy(update={**paths, "inputs": inputs}).model_dump_json(fallback=_plain)
+        return self.model_copy(update={**paths, "inputs": inputs}).model_dump_json(fallback=as_json)
 
     def fingerprint(self, frames: Iterable[object]) -> str:
         """Equal for two jobs only if their results may be mixed. `frames` identifies the input."""
@@ -59,7 +59,7 @@ class Job(BaseModel):
         stated |= {role: list(signatures([file])) for role, file in self.references.items()}
         digest = hashlib.sha256(version("phaserig").encode())
         for part in (stated, *frames):
-            digest.update(json.dumps(part, sort_keys=True, default=_plain).encode())
+            digest.update(json.dumps(part, sort_keys=True, default=as_json).encode())
         return digest.hexdigest()[:32]
 
 
@@ -71,7 +71,3 @@ def signatures(paths: Iterable[Path]) -> Iterator[object]:
             if file.is_file():
                 facts = file.stat()
                 yield file.relative_to(path.parent).as_posix(), facts.st_size, facts.st_mtime_ns
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

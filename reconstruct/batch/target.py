@@ -94,7 +94,8 @@ class Target:
             store = Store(self._final, store.shape)
         state = metadata.finished(points, report.sample) if complete else state
         if points.shape != (1, 1):
-            state |= {key: report.describe()[key] for key in ("misfit", "warnings", "failed")}
+            about = report.describe()
+            state |= {key: about[key] for key in ("misfit", "warnings", "failed")}
         metadata.write_metadata(store, points, report.sample, state)
         if complete and points.shape == (1, 1):
             destination.clear(store.folder, [RECORDS])

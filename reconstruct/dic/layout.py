@@ -10,6 +10,7 @@ from reconstruct.dic.settings import DicSettings
 from reconstruct.errors import InputError
 
 SAME_ANGLE_DEG = 0.5
+SAME_BIAS_RAD = 0.03
 NARROW_ANGLE_DEG = 20.0
 FAINTEST_BIAS_RAD = 0.01
 DARK_BIAS_RAD = 0.05

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reconstruct.dic.layout import FAINTEST_BIAS_RAD, SAME_ANGLE_DEG
+from reconstruct.dic.layout import FAINTEST_BIAS_RAD, SAME_ANGLE_DEG, SAME_BIAS_RAD
 from reconstruct.dic.settings import DicSettings
 from reconstruct.dic.solving import solve_views
 from reconstruct.dic.views import prepare
@@ -37,7 +37,7 @@ class DicPreview:
             float(readbacks.get(name, (getattr(self._settings, name) or (0.0,))[0]))
             for name in ("angles_deg", "bias_rad", "lights")
         )
-        within = (SAME_ANGLE_DEG, 0.03, 0.5)
+        within = (SAME_ANGLE_DEG, SAME_BIAS_RAD, 0.5)
         same = (key for key in self._latest if np.all(np.abs(np.subtract(key, taken)) < within))
         self._latest[next(same, taken)] = frame
 

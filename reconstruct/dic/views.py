@@ -11,6 +11,7 @@ from reconstruct.correction import Corrected, correct
 from reconstruct.dic.consistency import Sight
 from reconstruct.dic.layout import (
     SAME_ANGLE_DEG,
+    SAME_BIAS_RAD,
     Layout,
     direction_warnings,
     lay_out,
@@ -131,7 +132,9 @@ def _flat_kinds(layout: Layout, flats: int) -> list[int]:
     kind_of = []
     for bias, light in zip(layout.bias_rad, layout.lights or [0] * count, strict=True):
         same = [
-            i for i, kind in enumerate(kinds) if abs(kind[0] - bias) < 0.03 and kind[1] == light
+            i
+            for i, kind in enumerate(kinds)
+            if abs(kind[0] - bias) < SAME_BIAS_RAD and kind[1] == light
         ]
         kind_of.append(same[0] if same else len(kinds))
         kinds += [] if same else [(bias, light)]

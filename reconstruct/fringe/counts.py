@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from reconstruct.correction import saturated_pixels
+from reconstruct.correction import mean_frame, saturated_pixels, share
 from reconstruct.errors import InputError
 from reconstruct.fringe.settings import FringeSettings
 from reconstruct.numerics.ranks import quantile
@@ -38,8 +38,7 @@ def patterns_of(
         )
     level: Any = np.float32(settings.offset_counts)
     if dark is not None:
-        require_same_size(dark, frames, "dark frame")
-        level = dark.mean(axis=0, dtype=np.float32)
+        level = mean_frame(dark, frames, "dark frame")
     values = np.subtract(frames, level, dtype=np.float32)
     # The extremes alone show whether the pixels need to be looked at one by one.
     lowest, highest = values.min(), values.max()
@@ -72,23 +71,9 @@ def patterns_of(
     return Patterns(values, unit, measured, trusted, tuple(warnings))
 
 
-def require_same_size(stack: NDArray[Any], frames: NDArray[Any], what: str) -> None:
-    if stack.shape[1:] != frames.shape[1:]:
-        sizes = [" x ".join(map(str, one.shape[1:])) for one in (stack, frames)]
-        raise InputError(
-            f"the {what} is {sizes[0]} but the frames are {sizes[1]}: "
-            "take it with the same region and binning"
-        )
-
-
-def share(mask: NDArray[np.bool_]) -> str:
-    percent = 100 * mask.mean()
-    return f"{percent:.0f} %" if percent >= 10 else f"{percent:.2g} %"
-
-
 def _hot_level(values: NDArray[np.float32]) -> float:
     """Far above the brightest fringe. A lone pixel there would bend the fringes around it."""
-    some = values.ravel()[:: values.size // 20_000 | 1].copy()
+    some = values.ravel()[:: values.size // 20_000 | 1]
     return 2 * quantile(some, 0.995) - quantile(some, 0.005)
 
 

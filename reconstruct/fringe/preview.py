@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reconstruct.fringe.counts import patterns_of, require_same_size
+from reconstruct.correction import require_same_size
+from reconstruct.fringe.counts import patterns_of
 from reconstruct.fringe.estimate import Estimate
 from reconstruct.fringe.reference import single_reference
 from reconstruct.fringe.settings import FringeSettings

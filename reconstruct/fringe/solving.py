@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from reconstruct.correction import require_same_size, share
 from reconstruct.errors import InputError
 from reconstruct.fringe.carrier import (
     NO_CARRIER,
@@ -13,7 +14,7 @@ from reconstruct.fringe.carrier import (
     fringes_across,
     points_forward,
 )
-from reconstruct.fringe.counts import Patterns, patterns_of, require_same_size, share
+from reconstruct.fringe.counts import Patterns, patterns_of
 from reconstruct.fringe.estimate import Estimate
 from reconstruct.fringe.levelling import ground_level, ground_plane
 from reconstruct.fringe.output import output_scale

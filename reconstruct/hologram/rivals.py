@@ -55,7 +55,7 @@ def reconsider(
         z_um=holograms.z_um[one],
         noise=holograms.noise[one],
     )
-    positive = settings.bounds[0] >= 0 if settings.bounds else settings.positive
+    positive = settings.never_negative
     stated = Account(settings.object, positive, float(hologram.z_um[0]))
     better = _better_account(hologram, stated, z_stated)
     if better is None:

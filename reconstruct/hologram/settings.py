@@ -76,3 +76,8 @@ class HologramSettings(PhaseSettings):
     periodic: bool = setting(
         False, "Treat the field as periodic instead of extending it.", "solve", advanced=True
     )
+
+    @property
+    def never_negative(self) -> bool:
+        """Stated bounds decide this, and otherwise `positive` does."""
+        return self.bounds[0] >= 0 if self.bounds else self.positive

@@ -12,10 +12,8 @@ from numpy.typing import NDArray
 from reconstruct.errors import InputError
 from reconstruct.io.axis_order import axis_order
 from reconstruct.io.formats.stored import MOST_FRAME_PIXELS, MOST_POINT_BYTES, Stored, decoding
-from reconstruct.io.gathering import file_order, gather
+from reconstruct.io.gathering import gather
 from reconstruct.io.recorded import Recorded, recorded_by
-
-natural_key = file_order
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from reconstruct.correction import mean_frame, saturated_pixels
+from reconstruct.correction import mean_frame, require_same_size, saturated_pixels
 from reconstruct.measurement import Measurement
 from reconstruct.numerics.noise import noise_sigma
 from reconstruct.numerics.phase_shifting import least_squares, phase_noise_gain
@@ -67,7 +67,7 @@ class FrameSource:
                 "deflection: give the empty cell's frames to --flat."
             )
         else:
-            mean_frame(flat[:1], frames, "flat")  # Refuses another size.
+            require_same_size(flat, frames, "flat")
             self._flat_series = views.of_reference(len(flat))
         self._range = math.tan(math.radians(settings.range_deg))
         periods = [series.period_mrad / 1e3 for series in views.series]

@@ -54,7 +54,7 @@ def find_distances(
         hologram = repeats.at(0.0)
         focus = find_focus(hologram, settings)
         if focus.rough:
-            positive = settings.bounds[0] >= 0 if settings.bounds else settings.positive
+            positive = settings.never_negative
             focus = Focus(*refined(hologram, focus.z_um, settings.object, positive))
         found[first] = focus
     foci = [found[first] for first in first_of]

@@ -69,11 +69,12 @@ def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> 
             bent = excess is not None
             if excess is not None:
                 problem = solver.problem = replace(measured, sinogram=measured.sinogram - excess)
-        before, model = solver.image, problem.geometry.project(solver.image)
+        before = solver.image
+        model = problem.geometry.project(before)
         last_error, error = error, noise.residual_error(problem, model - problem.sinogram)
         improving = error < 0.95 * last_error
         if done <= FROZEN_FROM or improving:
-            terms = _reweigh(problem, settings, solver.parts, model, done)
+            terms = _reweigh(problem, settings, solver.parts, model, error, done)
         count = min(ROUND, most - done)
         solver.advance(count, terms)
         done += count
@@ -97,9 +98,14 @@ def solve(problem: Problem, settings: SchlierenSettings, progress: Progress) -> 
 
 
 def _reweigh(
-    problem: Problem, settings: SchlierenSettings, parts: Array, model: Array, done: int
+    problem: Problem,
+    settings: SchlierenSettings,
+    parts: Array,
+    model: Array,
+    error: float,
+    done: int,
 ) -> Terms:
-    error, rim_error = noise.residual_error(problem, model - problem.sinogram), 0.0
+    rim_error = 0.0
     if done < EDGES_FROM:
         error = min(error, max(FIRST_ERROR * problem.rms, noise.white_noise(problem)))
     if done < RIMS_FROM:
